@@ -1,0 +1,1 @@
+"""What can be promised about a cell before it runs."""

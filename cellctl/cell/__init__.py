@@ -1,0 +1,1 @@
+"""The cell file: what is made, on which machines, at what rates."""

@@ -1,0 +1,157 @@
+"""From a cell file to a checked `Cell`."""
+
+import hashlib
+from pathlib import Path
+
+from cellctl.cell.document import parse_document, problems_in
+from cellctl.cell.flow import Flow, solve_flow
+from cellctl.cell.model import Buffer, Cell, Machine, Operation, Part, kept_fraction
+from cellctl.cell.schema import CELL_FORMAT, CellFile
+from cellctl.cell.text import read_text
+from cellctl.cell.units import DAY_S, WEEK_S
+from cellctl.errors import KeyProblem, suggestion
+
+
+def load_cell(path: Path) -> Cell:
+    return parse_cell(read_text(path), str(path))
+
+
+def parse_cell(text: str, source: str = "cell.toml") -> Cell:
+    file = parse_document(text, source, CellFile, CELL_FORMAT)
+    periods_s = (DAY_S, WEEK_S)
+    with problems_in(source):
+        demands = {name: part.demand.per_s(*periods_s) for name, part in file.parts.items() if part.demand}
+        flow = solve_flow(file.parts, demands)
+        parts = {name: _part(name, file, flow, periods_s) for name in file.parts}
+        work: dict[str, list[Operation]] = {name: [] for name in file.machines}
+        buffers: set[str] = set()
+        for part in parts.values():
+            for operation in part.route:
+                work[operation.machine].append(operation)
+                for buffer in operation.buffers:
+                    if buffer.name in buffers:
+                        message = f'two buffers would be called "{buffer.name}". Rename this part.'
+                        raise KeyProblem(("parts", part.name), message)
+                    buffers.add(buffer.name)
+        if not buffers:
+            raise KeyProblem(("parts",), "no part has a route, so there is nothing to make. Add one.")
+        machines = {name: _machine(name, file, operations) for name, operations in work.items()}
+    version = hashlib.sha256("\n".join(text.splitlines()).encode()).hexdigest()[:12]
+    return Cell(file.name or Path(source).stem, machines, parts, source, text, version)
+
+
+def _part(name: str, file: CellFile, flow: Flow, periods_s: tuple[float, float]) -> Part:
+    table = file.parts[name]
+    kept_per_s = flow.rate_per_s[name] * kept_fraction(table.split)
+    return Part(
+        name=name,
+        route=tuple(_operation(name, index, file, flow, periods_s) for index in range(len(table.route))),
+        rate_per_s=flow.rate_per_s[name],
+        raw_per_s=flow.raw_per_s.get(name, 0.0),
+        from_store=table.supply == "stock",
+        holding_cost=table.holding_cost,
+        inputs=table.inputs,
+        split=table.split,
+        yields=table.yields,
+        assembled_in={
+            f"{assembly}.1/{name}": pieces * flow.rate_per_s[assembly] / kept_per_s
+            for assembly, pieces in flow.taken_by[name].items()
+        },
+    )
+
+
+def _operation(
+    part: str, index: int, file: CellFile, flow: Flow, periods_s: tuple[float, float]
+) -> Operation:
+    table = file.parts[part]
+    step = table.route[index]
+    key = ("parts", part, "route", index)
+    if step.machine not in file.machines:
+        raise KeyProblem(
+            (*key, "machine"),
+            f'there is no machine "{step.machine}". {suggestion(step.machine, file.machines)}'
+            " Or add it under [machines].",
+        )
+    setup_s = step.setup if step.setup is not None else file.machines[step.machine].setup
+    if setup_s is None:
+        raise KeyProblem(
+            ("machines", step.machine, "setup"),
+            f'missing, and step {index + 1} of {part} has none of its own. Write setup = "10 min", or "0 s".',
+        )
+    name = f"{part}.{index + 1}"
+    rate_per_s = flow.rate_per_s[part]
+
+    def buffer(buffer_name: str, waiting: str, per_piece: int, from_outside: bool) -> Buffer:
+        if step.capacity is not None and step.capacity < per_piece:
+            message = f"one {part} takes {per_piece} of {waiting}. Raise the capacity to at least that."
+            raise KeyProblem((*key, "capacity"), message)
+        usual_transport_s = 0.0 if from_outside else file.transport
+        return Buffer(
+            name=buffer_name,
+            operation=name,
+            part=waiting,
+            per_piece=per_piece,
+            rate_per_s=rate_per_s * per_piece,
+            transport_s=usual_transport_s if step.transport is None else step.transport,
+            capacity=step.capacity,
+            holding_cost=file.parts[waiting].holding_cost,
+            is_store=from_outside and file.parts[waiting].supply == "stock",
+        )
+
+    if index == 0 and table.inputs:
+        buffers = tuple(
+            buffer(f"{name}/{other}", other, pieces, not (file.parts[other].route or flow.fed_by[other]))
+            for other, pieces in table.inputs.items()
+        )
+    else:
+        buffers = (buffer(name, part, 1, index == 0 and not flow.fed_by[part]),)
+    time_s = 1 / step.rate.per_s(*periods_s) if step.rate else step.time
+    assert time_s is not None
+    return Operation(name, part, index + 1, step.machine, time_s, rate_per_s, setup_s, table.family, buffers)
+
+
+def _machine(name: str, file: CellFile, operations: list[Operation]) -> Machine:
+    table = file.machines[name]
+    meanings: dict[str, list[str]] = {}
+    for operation in operations:
+        meanings.setdefault(operation.part, []).append(operation.name)
+    names = dict.fromkeys(operation.name for operation in operations)
+    ambiguous = names.keys() & meanings.keys()
+    meanings |= {operation: [operation] for operation in names}
+
+    def resolve(label: str, *key: str | int) -> list[str]:
+        if label in ambiguous:
+            message = f'"{label}" is both a part and an operation of {name}. Rename the part.'
+            raise KeyProblem(("machines", name, *key), message)
+        if label not in meanings:
+            message = f'{name} works on no part or operation "{label}". {suggestion(label, meanings)}'
+            raise KeyProblem(("machines", name, *key), message)
+        return meanings[label]
+
+    entries = [
+        (before, after, time) for before, row in table.changeover.items() for after, time in row.items()
+    ]
+    matrix_s: dict[tuple[str, str], float] = {}
+    # An entry that names an operation overrides one that names its part.
+    for before, after, time_s in sorted(entries, key=lambda entry: (entry[1] in names, entry[0] in names)):
+        for source in resolve(before, "changeover", before):
+            for target in resolve(after, "changeover", before, after):
+                matrix_s[source, target] = time_s
+
+    wheel = None
+    rule = table.rule or ("wheel" if table.wheel else file.rule or "auto")
+    if table.wheel is not None:
+        wheel = tuple(item for at, label in enumerate(table.wheel) for item in resolve(label, "wheel", at))
+        if sorted(wheel) != sorted(names):
+            message = f"a wheel visits every operation once. List each of: {', '.join(names)}."
+            raise KeyProblem(("machines", name, "wheel"), message)
+    return Machine(
+        name=name,
+        operations=tuple(operations),
+        policy=table.policy or file.policy or "backoff",
+        rule=rule,
+        epsilon=table.epsilon or file.epsilon,
+        wheel=wheel,
+        setup_within_family_s=table.setup_within_family,
+        matrix_s=matrix_s,
+    )

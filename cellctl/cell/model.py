@@ -1,0 +1,179 @@
+"""A checked cell, in seconds and pieces, with every rate worked out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+from cellctl.errors import InputError, suggestion
+
+PolicyName = Literal["backoff", "clear", "supervised"]
+RuleName = Literal["auto", "index", "clb", "clw", "caf", "wheel"]
+
+
+@dataclass(frozen=True)
+class Buffer:
+    """Where pieces wait for an operation. An assembly has one for each of its inputs."""
+
+    name: str
+    operation: str
+    part: str
+    """The part that waits here: for an assembly, the input."""
+    per_piece: int
+    """How many the operation takes for each piece that it makes."""
+    rate_per_s: float
+    transport_s: float
+    capacity: int | None
+    holding_cost: float
+    is_store: bool
+    """Raw material drawn from a store, whose count is no backlog."""
+
+
+@dataclass(frozen=True)
+class Operation:
+    """One step of one part's route."""
+
+    name: str
+    part: str
+    step: int
+    machine: str
+    time_s: float
+    rate_per_s: float
+    setup_s: float
+    """The changeover to this operation when neither the matrix nor the family applies."""
+    family: str | None
+    buffers: tuple[Buffer, ...]
+
+    @cached_property
+    def load(self) -> float:
+        return self.rate_per_s * self.time_s
+
+    @cached_property
+    def holding_cost(self) -> float:
+        """The cost of what waits for one piece of this operation."""
+        waiting = [buffer for buffer in self.buffers if not buffer.is_store] or self.buffers
+        return sum(buffer.holding_cost * buffer.per_piece for buffer in waiting)
+
+    @cached_property
+    def from_store(self) -> bool:
+        """Whether nothing but demand paces this operation."""
+        return all(buffer.is_store for buffer in self.buffers)
+
+
+@dataclass(frozen=True)
+class Machine:
+    name: str
+    operations: tuple[Operation, ...]
+    """In the order of the cell file, which breaks ties."""
+    policy: PolicyName
+    rule: RuleName
+    epsilon: float | None
+    wheel: tuple[str, ...] | None
+    """The user's own cycle, as operations."""
+    setup_within_family_s: float | None
+    matrix_s: Mapping[tuple[str, str], float]
+    """Listed changeovers, from operation to operation."""
+
+    @cached_property
+    def load(self) -> float:
+        return sum(operation.load for operation in self.operations)
+
+    @property
+    def overloaded(self) -> bool:
+        # A load of exactly 100% can come out a rounding error below 1.
+        return self.load > 1 - 1e-9
+
+    @cached_property
+    def by_name(self) -> Mapping[str, Operation]:
+        return {operation.name: operation for operation in self.operations}
+
+    @cached_property
+    def buffers(self) -> tuple[Buffer, ...]:
+        return tuple(buffer for operation in self.operations for buffer in operation.buffers)
+
+    def changeover_s(self, before: str | None, after: str) -> float:
+        """The time from one operation to another. `before` is None if nothing known is set up."""
+        if before == after:
+            return 0.0
+        target = self.by_name[after]
+        if before is None or before not in self.by_name:
+            return target.setup_s
+        listed = self.matrix_s.get((before, after))
+        if listed is not None:
+            return listed
+        same_family = target.family is not None and target.family == self.by_name[before].family
+        if same_family and self.setup_within_family_s is not None:
+            return self.setup_within_family_s
+        return target.setup_s
+
+
+@dataclass(frozen=True)
+class Part:
+    """A finished piece is first split; what is left is taken apart, assembled, or leaves."""
+
+    name: str
+    route: tuple[Operation, ...]
+    rate_per_s: float
+    """Through the route, returning rework included."""
+    raw_per_s: float
+    """Arriving from outside the cell; zero unless the part is raw."""
+    from_store: bool
+    holding_cost: float
+    inputs: Mapping[str, int]
+    split: Mapping[str, float]
+    yields: Mapping[str, int]
+    assembled_in: Mapping[str, float]
+    """The assembly buffers that take this part, each with its share of what is left after the split."""
+
+    @property
+    def kept(self) -> float:
+        """The fraction that is left after the split."""
+        return kept_fraction(self.split)
+
+    @property
+    def leaves(self) -> bool:
+        """Whether finished pieces leave the cell as this part."""
+        return self.kept > 0 and not self.yields and not self.assembled_in
+
+
+def kept_fraction(split: Mapping[str, float]) -> float:
+    rest = 1 - sum(split.values())
+    return rest if rest > 1e-9 else 0.0
+
+
+@dataclass(frozen=True)
+class Cell:
+    name: str
+    machines: Mapping[str, Machine]
+    parts: Mapping[str, Part]
+    source: str
+    """The file's name, for messages."""
+    text: str
+    version: str
+    """A short hash of the file's content."""
+
+    @cached_property
+    def operations(self) -> Mapping[str, Operation]:
+        return {operation.name: operation for part in self.parts.values() for operation in part.route}
+
+    @cached_property
+    def buffers(self) -> Mapping[str, Buffer]:
+        return {buffer.name: buffer for operation in self.operations.values() for buffer in operation.buffers}
+
+    @cached_property
+    def working_machines(self) -> tuple[Machine, ...]:
+        """Those that a route visits. The others need no controller and no PLC."""
+        return tuple(machine for machine in self.machines.values() if machine.operations)
+
+    def machine(self, name: str) -> Machine:
+        if name not in self.machines:
+            raise InputError(f'{self.source} has no machine "{name}". {suggestion(name, self.machines)}')
+        return self.machines[name]
+
+    def scheduled(self, policy: PolicyName | None = None, rule: RuleName | None = None) -> "Cell":
+        """The same cell with another policy or rule on every machine."""
+        machines = {
+            name: replace(machine, policy=policy or machine.policy, rule=rule or machine.rule)
+            for name, machine in self.machines.items()
+        }
+        return replace(self, machines=machines)

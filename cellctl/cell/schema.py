@@ -1,0 +1,88 @@
+"""The cell file as the user writes it."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from cellctl.cell.document import Name, Table
+from cellctl.cell.model import PolicyName, RuleName
+from cellctl.cell.units import Duration, PositiveDuration, RateField
+
+CELL_FORMAT = 1
+
+Fraction = Annotated[float, Field(gt=0, le=1)]
+Pieces = Annotated[int, Field(ge=1, le=1_000_000_000)]
+PiecesEach = Annotated[int, Field(ge=1, le=100_000)]
+
+
+class Scheduling(Table):
+    policy: PolicyName | None = None
+    """For how long an operation runs. The default is backoff."""
+    rule: RuleName | None = None
+    """Which operation runs next. The default is auto."""
+    epsilon: Fraction | None = None
+    """For the rule caf: the share of all waiting pieces that a buffer must hold to be chosen."""
+
+
+class MachineTable(Scheduling):
+    setup: Duration | None = None
+    """The changeover time, unless a step's setup, the family or the matrix gives one."""
+    setup_within_family: Duration | None = None
+    """The changeover time between parts of one family."""
+    changeover: dict[str, dict[str, Duration]] = Field(default_factory=dict)
+    """changeover.FROM.TO, between parts or operations. Takes precedence."""
+    wheel: list[str] | None = None
+    """The cycle for the rule wheel, as parts or operations, each once."""
+
+
+class StepTable(Table):
+    machine: str
+    """The machine that does this step."""
+    time: PositiveDuration | None = None
+    """The time a piece. Give this or rate."""
+    rate: RateField | None = None
+    """The machine's speed. Give this or time."""
+    setup: Duration | None = None
+    """The changeover time to this step."""
+    capacity: Pieces | None = None
+    """The most pieces that this step's buffer can hold."""
+    transport: Duration | None = None
+    """The longest a piece takes on the way to this step."""
+
+    @model_validator(mode="after")
+    def _one_speed(self) -> Self:
+        if (self.time is None) == (self.rate is None):
+            raise ValueError('a step needs one of time and rate. Write time = "45 s" or rate = "80/h".')
+        return self
+
+
+class PartTable(Table):
+    route: list[StepTable] = Field(default_factory=list)
+    """The steps, in order. A part without a route just leaves."""
+    demand: RateField | None = None
+    """The rate of this part. One part of each connected group needs it."""
+    inputs: dict[str, PiecesEach] = Field(default_factory=dict, alias="from")
+    """Assembly: the first step takes so many finished pieces of each of these parts."""
+    yields: dict[str, PiecesEach] = Field(default_factory=dict)
+    """Disassembly: each finished piece becomes so many of each of these parts."""
+    split: dict[str, Fraction] = Field(default_factory=dict)
+    """These fractions of the finished pieces become other parts, for rework or scrap."""
+    holding_cost: Annotated[float, Field(ge=0, le=1e12)] = 1.0
+    """The cost of holding one piece."""
+    family: Name | None = None
+    """The changeover family."""
+    supply: Literal["paced", "stock"] | None = None
+    """For a raw part: it arrives at its rate (paced, the default) or is drawn from a store (stock)."""
+
+
+class CellFile(Scheduling):
+    """What is made, on which machines, at what rates."""
+
+    format: int
+    """The version of this file's format."""
+    name: Name | None = None
+    """Shown to people."""
+    transport: Duration = 0.0
+    """The longest a piece takes from one operation to the next."""
+    machines: Annotated[dict[Name, MachineTable], Field(min_length=1)]
+    parts: Annotated[dict[Name, PartTable], Field(min_length=1)]

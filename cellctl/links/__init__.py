@@ -1,0 +1,1 @@
+"""How a controller reaches its PLC and its count sensors."""

@@ -1,0 +1,1 @@
+"""The MQTT links: JSON and Sparkplug B."""

@@ -1,0 +1,65 @@
+"""What every protocol gives the controller: one connection that keeps an image current."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+
+@dataclass(frozen=True)
+class Point:
+    """One value to read, under the name that it has in the image."""
+
+    signal: str
+    tag: str
+    """Its address in the protocol's terms: a node id, a name or path in a payload, a metric."""
+    topic: str | None = None
+    """MQTT: in place of the connection's topic."""
+    payload: str | None = None
+    """MQTT: in place of the connection's payload format."""
+
+
+@dataclass(frozen=True)
+class Addresses:
+    reads: Sequence[Point]
+    writes: Mapping[str, str]
+    """The address of each of the controller's tags. Empty: this connection must never write."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What `cellctl probe` shows of one tag. None is: this protocol does not say."""
+
+    signal: str
+    address: str
+    value: object = None
+    type: str | None = None
+    quality: str | None = None
+    age_s: float | None = None
+    writable: bool | None = None
+    mend: str | None = None
+    """What to do about it, if something is wrong."""
+
+
+class LinkError(Exception):
+    """A connection or a write failed. The message is for the user, and holds no secret."""
+
+
+class Port(Protocol):
+    """Each port is built as `Port(connection, addresses, image, folder)`, `folder` being the site file's."""
+
+    async def session(self) -> None:
+        """Connect once, call `image.connected()`, and keep the image current.
+
+        Ends only by raising `LinkError` or by being cancelled, and closes the connection either way.
+        `cellctl.links.reconnect` starts the next session.
+        """
+
+    async def write_command(self, tags: Mapping[str, int]) -> None:
+        """Send the field tags and the sequence number, so that the number never arrives first."""
+
+    async def write_heartbeat(self, tags: Mapping[str, int]) -> None:
+        """Send the heartbeat tags. Like `write_command`, raises `LinkError` if that fails."""
+
+
+class Crowded(LinkError):
+    """The server is there but turned us away, so trying again quickly would make things worse."""

@@ -1,0 +1,8 @@
+"""Users' names inside topics, node ids and file names."""
+
+from urllib.parse import quote
+
+
+def segment(name: str) -> str:
+    """A name as one level of a topic or a path: no slash, wildcard, space or dot survives. Reversible."""
+    return "".join(c if c.isalnum() or c in "-_" else "%2E" if c == "." else quote(c, safe="") for c in name)

@@ -1,0 +1,1 @@
+"""Which operation next, and for how long."""

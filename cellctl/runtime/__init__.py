@@ -1,0 +1,1 @@
+"""The live controller: scan loop, journal, telemetry."""

@@ -1,0 +1,1 @@
+"""Simulated machines and PLCs, in virtual time and live."""

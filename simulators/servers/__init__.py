@@ -1,0 +1,1 @@
+"""The protocol ends of the simulated PLCs."""
