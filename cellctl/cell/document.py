@@ -118,6 +118,7 @@ _REMEDIES = {
     "dict_type": "this is not a table. Write it as {{ key = value }}.",
     "model_type": "this is not a table. Write it as {{ key = value }}.",
     "too_short": "this is empty. Give at least {min_length}.",
+    "too_long": "there are {actual_length:,} here, and the limit is {max_length:,}. Give fewer.",
     "value_error": "{error}",
 }
 

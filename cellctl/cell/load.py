@@ -7,6 +7,7 @@ from cellctl.cell.document import parse_document, problems_in
 from cellctl.cell.flow import Flow, solve_flow
 from cellctl.cell.model import Buffer, Cell, Machine, Operation, Part, kept_fraction
 from cellctl.cell.schema import CELL_FORMAT, CellFile
+from cellctl.cell.shifts import build_calendar
 from cellctl.cell.text import read_text
 from cellctl.cell.units import DAY_S, WEEK_S
 from cellctl.errors import KeyProblem, suggestion
@@ -18,8 +19,9 @@ def load_cell(path: Path) -> Cell:
 
 def parse_cell(text: str, source: str = "cell.toml") -> Cell:
     file = parse_document(text, source, CellFile, CELL_FORMAT)
-    periods_s = (DAY_S, WEEK_S)
     with problems_in(source):
+        calendar = build_calendar(file.calendar) if file.calendar else None
+        periods_s = (calendar.day_s, calendar.week_s) if calendar else (DAY_S, WEEK_S)
         demands = {name: part.demand.per_s(*periods_s) for name, part in file.parts.items() if part.demand}
         flow = solve_flow(file.parts, demands)
         parts = {name: _part(name, file, flow, periods_s) for name in file.parts}
@@ -37,7 +39,7 @@ def parse_cell(text: str, source: str = "cell.toml") -> Cell:
             raise KeyProblem(("parts",), "no part has a route, so there is nothing to make. Add one.")
         machines = {name: _machine(name, file, operations) for name, operations in work.items()}
     version = hashlib.sha256("\n".join(text.splitlines()).encode()).hexdigest()[:12]
-    return Cell(file.name or Path(source).stem, machines, parts, source, text, version)
+    return Cell(file.name or Path(source).stem, machines, parts, source, text, version, calendar)
 
 
 def _part(name: str, file: CellFile, flow: Flow, periods_s: tuple[float, float]) -> Part:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
+from cellctl.cell.calendar import Calendar
 from cellctl.errors import InputError, suggestion
 
 PolicyName = Literal["backoff", "clear", "supervised"]
@@ -151,6 +152,8 @@ class Cell:
     text: str
     version: str
     """A short hash of the file's content."""
+    calendar: Calendar | None = None
+    """None for a cell that never closes. With one, every rate is per second of working time."""
 
     @cached_property
     def operations(self) -> Mapping[str, Operation]:

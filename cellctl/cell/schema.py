@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from cellctl.cell.document import Name, Table
 from cellctl.cell.model import PolicyName, RuleName
+from cellctl.cell.shifts import CalendarTable
 from cellctl.cell.units import Duration, PositiveDuration, RateField
 
 CELL_FORMAT = 1
@@ -84,5 +85,7 @@ class CellFile(Scheduling):
     """Shown to people."""
     transport: Duration = 0.0
     """The longest a piece takes from one operation to the next."""
+    calendar: CalendarTable | None = None
+    """When the cell works. Without it, always."""
     machines: Annotated[dict[Name, MachineTable], Field(min_length=1)]
     parts: Annotated[dict[Name, PartTable], Field(min_length=1)]
