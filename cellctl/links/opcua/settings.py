@@ -1,8 +1,28 @@
 """An OPC UA connection in the site file."""
 
-from typing import Literal
+from typing import Literal, Self
+from urllib.parse import urlsplit
 
-from cellctl.links.connection import Endpoint
+from pydantic import field_validator, model_validator
+
+from cellctl.links.connection import Endpoint, is_loopback
+from cellctl.links.opcua.nodeid import parse_node_id
+
+_USUAL_PORT = 4840
+
+
+def full_url(url: str) -> str:
+    """The URL with its port. The ValueError never repeats the URL, which may hold a password."""
+    if "@" in url:
+        raise ValueError("a login does not belong in the url. Use the keys user and password.")
+    try:
+        parts = urlsplit(url)
+        if parts.scheme != "opc.tcp" or not parts.hostname or parts.port == 0 or len(url.split()) != 1:
+            raise ValueError(url)
+        parts.hostname.encode("idna")
+    except ValueError:
+        raise ValueError('this is not an OPC UA address. Write it as "opc.tcp://HOST:4840".') from None
+    return url if parts.port else parts._replace(netloc=f"{parts.netloc.rstrip(':')}:{_USUAL_PORT}").geturl()
 
 
 class OpcUaConnection(Endpoint):
@@ -10,7 +30,50 @@ class OpcUaConnection(Endpoint):
     """The protocol."""
     prefix: str = ""
     """Put before a tag's name to make its node id, unless the tag is listed by itself."""
+    suffix: str = ""
+    """Put after the tag's name, such as the closing quote of a Siemens id."""
+    certificate: str | None = None
+    """The controller's certificate file, from `cellctl certificate make`."""
+    private_key: str | None = None
+    """The file with that certificate's key."""
+    server_certificate: str | None = None
+    """The one certificate that the server may show, from `cellctl certificate trust`."""
+    write_timestamps: bool = False
+    """Sends a source timestamp with each write, for the rare server that insists on one."""
+
+    @field_validator("url")
+    @classmethod
+    def _opc_tcp(cls, url: str) -> str:
+        return full_url(url)
+
+    @field_validator("prefix")
+    @classmethod
+    def _starts_a_node_id(cls, prefix: str) -> str:
+        try:
+            parse_node_id(f"{prefix or 's='}Tag")
+        except ValueError:
+            raise ValueError(
+                f'{prefix!r} and a tag\'s name make no node id. Write it as "ns=3;s=" or "nsu=URI;s=Folder.".'
+            ) from None
+        return prefix
+
+    @model_validator(mode="after")
+    def _secured_or_asked_not_to_be(self) -> Self:
+        keys = ("certificate", "private_key", "server_certificate")
+        missing = [key for key in keys if getattr(self, key) is None]
+        if 0 < len(missing) < len(keys):
+            raise ValueError(
+                f"an encrypted link also needs {' and '.join(missing)}. See `cellctl certificate --help`."
+            )
+        if missing and not self.allow_unsecured and not is_loopback(self.host):
+            raise ValueError(
+                f"the link to {self.host} would be unsecured. Set certificate, private_key and"
+                " server_certificate (see `cellctl certificate`), or set allow_unsecured = true."
+            )
+        if (self.user is None) != (self.password is None):
+            raise ValueError("a login needs both user and password. Add the one that is missing.")
+        return self
 
     def address(self, tag: str) -> str:
         """Where a handshake tag is, unless the machine's `tags` table lists it."""
-        return self.prefix + tag
+        return self.prefix + tag + self.suffix

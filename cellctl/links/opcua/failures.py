@@ -1,0 +1,65 @@
+"""What went wrong with an OPC UA server, in words that say what to do."""
+
+import os
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from asyncua import ua
+from asyncua.ua.uaerrors._base import UaError, UaStatusCodeError
+
+from cellctl.links.port import Crowded, LinkError
+
+_FULL = "it has no connection to spare. Close other clients, or raise its limit"
+_LOGIN = "it refused the login. Check user and password, and that user's rights on the server"
+_UNTRUSTED = "it does not accept our certificate. Add the certificate to the server's trusted clients"
+_TURNED_AWAY = {
+    "BadTooManySessions": _FULL,
+    "BadMaxConnectionsReached": _FULL,
+    "BadTcpServerTooBusy": _FULL,
+    "BadServerTooBusy": _FULL,
+    "BadTcpNotEnoughResources": _FULL,
+    "BadResourceUnavailable": _FULL,
+    "BadTooManySubscriptions": "it has no subscription to spare. Close other clients, or raise its limit",
+    "BadTooManyMonitoredItems": "it can't watch so many tags. Close other clients, or raise its limit",
+    # Quick retries of a wrong password would get the account locked.
+    "BadUserAccessDenied": _LOGIN,
+    "BadIdentityTokenRejected": _LOGIN,
+    "BadIdentityTokenInvalid": _LOGIN,
+    "BadSecurityChecksFailed": _UNTRUSTED,
+    "BadCertificateUntrusted": _UNTRUSTED,
+    "BadCertificateInvalid": _UNTRUSTED,
+    "BadCertificateRevoked": _UNTRUSTED,
+    "BadCertificateUseNotAllowed": _UNTRUSTED,
+    "BadCertificateTimeInvalid": (
+        "by its clock our certificate has expired or is not valid yet. Set the server's clock"
+    ),
+    "BadCertificateUriInvalid": (
+        "it refuses the application URI in our certificate. Make another with `cellctl certificate make`"
+    ),
+}
+
+
+@contextmanager
+def explained(url: str) -> Iterator[None]:
+    """Turn the library's and the network's errors into a `LinkError`."""
+    try:
+        yield
+    except UaStatusCodeError as error:
+        name = ua.StatusCode(ua.UInt32(error.code)).name
+        if name in _TURNED_AWAY:
+            raise Crowded(f"{url}: {_TURNED_AWAY[name]} ({name}).") from None
+        raise LinkError(f"{url}: the server says {name}.") from None
+    except TimeoutError:
+        raise LinkError(f"{url}: no answer. Check the address, the cable and any firewall.") from None
+    except socket.gaierror:
+        raise LinkError(f"{url}: the host name is not known. Check it, or give the IP address.") from None
+    except ConnectionRefusedError:
+        raise LinkError(
+            f"{url}: connection refused. Check the port, and that the OPC UA server is on."
+        ) from None
+    except OSError as error:
+        cause = os.strerror(error.errno).lower() if error.errno else "the connection was lost or refused"
+        raise LinkError(f"{url}: {cause}. Check the network, and that the OPC UA server is on.") from None
+    except UaError as error:
+        raise LinkError(f"{url}: {error or type(error).__name__}") from None

@@ -1,0 +1,63 @@
+"""Finding tags on a server whose namespace indexes move with each PLC download."""
+
+from collections.abc import Mapping
+
+import structlog
+from asyncua import Client, ua
+
+from cellctl.errors import InputError
+from cellctl.links.opcua.nodeid import NodeAddress, namespace_index, parse_node_id
+from cellctl.links.opcua.session import read, read_request
+
+NAMESPACE_TABLE = ua.NodeId(ua.Int32(ua.ObjectIds.Server_NamespaceArray))
+
+log = structlog.get_logger()
+
+
+async def namespaces_of(client: Client) -> list[str]:
+    [table] = await read(client, read_request([NAMESPACE_TABLE]))
+    return list(table.Value.Value or []) if table.Value else []
+
+
+def node_id(address: NodeAddress, index: int) -> ua.NodeId:
+    return ua.NodeId(address.identifier, index)  # type: ignore[arg-type]
+
+
+class Directory:
+    """A connection's tags. It outlives the sessions, so that it can tell when an index has moved."""
+
+    def __init__(self, url: str, node_ids: Mapping[str, str]) -> None:
+        self._url = url
+        self._addresses: dict[str, NodeAddress] = {}
+        for signal, text in node_ids.items():
+            try:
+                self._addresses[signal] = parse_node_id(text)
+            except ValueError as error:
+                raise InputError(f"{url}, {signal}: {error}") from None
+        self._meant: dict[int, str] = {}
+        """The URI that each typed index stood for when a tag was first found there."""
+
+    def resolve(self, namespaces: list[str]) -> tuple[dict[str, ua.NodeId], dict[str, str]]:
+        """Each signal's node, and why the others have none."""
+        nodes, missing = {}, {}
+        for signal, address in self._addresses.items():
+            if isinstance(address.namespace, str):
+                index = namespace_index(address.namespace, namespaces)
+            elif (uri := self._meant.get(address.namespace)) in namespaces:
+                index = namespaces.index(str(uri))
+            else:
+                index = address.namespace
+            if index is None:
+                missing[signal] = f"the server has no namespace {address.namespace}"
+            else:
+                nodes[signal] = node_id(address, index)
+        for typed, uri in self._meant.items():
+            if uri in namespaces and namespaces.index(uri) != typed:
+                remedy = f"Write nsu={uri} in place of ns={typed}, or the next start will not find the tags."
+                log.warning("namespace_moved", server=self._url, remedy=remedy)
+        return nodes, missing
+
+    def found(self, signal: str, namespaces: list[str]) -> None:
+        typed = self._addresses[signal].namespace
+        if isinstance(typed, int) and typed < len(namespaces):
+            self._meant.setdefault(typed, namespaces[typed])

@@ -1,0 +1,186 @@
+"""Simulated PLCs as OPC UA servers, one for each machine."""
+
+import asyncio
+import errno
+import os
+from collections.abc import AsyncIterator, Iterable
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from urllib.parse import urlsplit
+
+from asyncua import Server, ua
+from asyncua.crypto.permission_rules import User, UserRole
+from asyncua.server.address_space import AttributeService
+
+from cellctl.cell.document import problems_in
+from cellctl.errors import CellctlError, KeyProblem
+from cellctl.links.connection import is_loopback
+from cellctl.links.opcua.namespaces import node_id
+from cellctl.links.opcua.nodeid import NodeAddress, parse_node_id
+from cellctl.links.opcua.settings import OpcUaConnection
+from cellctl.links.site import MachineSite, Site
+from cellctl.links.tags import (
+    ALL_TAGS,
+    CONTROLLER_TAGS,
+    FIELD_TAGS,
+    FLAG_TAGS,
+    HEARTBEAT_TAGS,
+    SEQUENCE_TAG,
+    WIDE_TAGS,
+)
+from simulators.servers.face import Face
+from simulators.servers.opcua_space import new_server
+
+_MOST_NAMESPACES = 1000
+_ANYONE = User(role=UserRole.User)
+
+
+@asynccontextmanager
+async def serve(faces: Iterable[Face], site: Site) -> AsyncIterator[None]:
+    """Serves those of the machines whose PLC link is OPC UA."""
+    plans: dict[tuple[str, int | None], tuple[Face, str, dict[str, NodeAddress]]] = {}
+    with problems_in(site.source):
+        for face in faces:
+            wiring = site.machine(face.machine)
+            if isinstance(plc := wiring.plc, OpcUaConnection):
+                place = (plc.host, urlsplit(plc.url).port)
+                if place in plans:
+                    message = (
+                        f"{plans[place][0].machine.name} has this port too. Give each simulated PLC its own."
+                    )
+                    raise KeyProblem(("machines", face.machine.name, "plc", "url"), message)
+                plans[place] = (face, plc.url, _layout(face, wiring, plc))
+    async with AsyncExitStack() as stack:
+        for face, url, layout in plans.values():
+            await stack.enter_async_context(_serving(face, url, layout))
+        yield
+
+
+def _layout(face: Face, wiring: MachineSite, plc: OpcUaConnection) -> dict[str, NodeAddress]:
+    """Where each tag and count goes. Counts from other sources are those devices' to give."""
+    key = ("machines", face.machine.name)
+    if not is_loopback(plc.host):
+        raise KeyProblem((*key, "plc", "url"), "simulated PLCs listen on this computer only. Use 127.0.0.1.")
+    for setting in ("certificate", "user"):
+        if getattr(plc, setting) is not None:
+            raise KeyProblem((*key, "plc", setting), "simulated PLCs have no security. Remove its settings.")
+    typed = {tag: (("tags", tag), wiring.tags.get(tag, plc.address(tag))) for tag in ALL_TAGS}
+    for buffer in face.machine.buffers:
+        count = wiring.counts.get(buffer.name)
+        if count is not None and count.source is None:
+            if count.tag is None or count.model_dump(exclude_defaults=True).keys() != {"tag"}:
+                message = "a simulated PLC gives a level in one plain tag. Give only the tag."
+                raise KeyProblem((*key, "counts", buffer.name), message)
+            typed[f"count {buffer.name}"] = (("counts", buffer.name), count.tag)
+    layout: dict[str, NodeAddress] = {}
+    for signal, (where, text) in typed.items():
+        try:
+            address = parse_node_id(text)
+        except ValueError as error:
+            raise KeyProblem((*key, *where), str(error)) from None
+        if isinstance(address.namespace, int) and not 0 < address.namespace < _MOST_NAMESPACES:
+            raise KeyProblem((*key, *where), "a simulated PLC can't use that namespace. Use ns=2 or nsu=URI.")
+        if address in layout.values():
+            raise KeyProblem((*key, *where), f"{text!r} is another tag's node id too. Give each its own.")
+        layout[signal] = address
+    return layout
+
+
+def _type(signal: str) -> ua.VariantType:
+    if signal in FLAG_TAGS:
+        return ua.VariantType.Boolean
+    return ua.VariantType.Int16 if signal in ALL_TAGS and signal not in WIDE_TAGS else ua.VariantType.Int32
+
+
+def _variant(signal: str, number: int) -> ua.Variant:
+    return ua.Variant(bool(number) if signal in FLAG_TAGS else number, _type(signal))
+
+
+async def _add_tags(server: Server, name: str, layout: dict[str, NodeAddress]) -> dict[str, ua.NodeId]:
+    indexes = [address.namespace for address in layout.values() if isinstance(address.namespace, int)]
+    for index in range(2, max(indexes, default=0) + 1):
+        await server.register_namespace(f"urn:cellctl:simulator:{index}")
+    folder = await server.nodes.objects.add_folder(
+        ua.NodeId.from_string("ns=1;s=cellctl PLC"), ua.QualifiedName(name, 1)
+    )
+    nodes = {}
+    for signal, address in layout.items():
+        space = address.namespace
+        index = space if isinstance(space, int) else await server.register_namespace(space)
+        node = await folder.add_variable(
+            node_id(address, index), ua.QualifiedName(signal, index), _variant(signal, 0)
+        )
+        await node.set_writable(signal in CONTROLLER_TAGS)
+        nodes[signal] = node.nodeid
+    return nodes
+
+
+class _Tags(AttributeService):
+    """Carries values between one server and its PLC, and sees each write request whole."""
+
+    def __init__(self, server: Server, face: Face, nodes: dict[str, ua.NodeId]) -> None:
+        super().__init__(server.iserver.aspace)
+        self._face = face
+        self._nodes = nodes
+        self._signals = {node: signal for signal, node in nodes.items()}
+        self._values = dict.fromkeys(nodes, 0)
+
+    async def write(self, params: ua.WriteParameters, user: User = _ANYONE) -> list[ua.StatusCode]:
+        statuses = await super().write(params, user)
+        written = set()
+        for item, status in zip(params.NodesToWrite, statuses, strict=True):
+            signal = self._signals.get(item.NodeId)
+            number = item.Value.Value.Value if item.Value.Value else None
+            if signal is not None and signal not in CONTROLLER_TAGS:
+                self._face.breach(f"the controller wrote {signal}, which is the PLC's")
+            elif signal is not None and status.is_good() and isinstance(number, int):
+                self._values[signal] = number
+                written.add(signal)
+        if not written.isdisjoint(HEARTBEAT_TAGS):
+            self._face.heartbeat({tag: self._values[tag] for tag in HEARTBEAT_TAGS})
+        if SEQUENCE_TAG in written:
+            if not written.isdisjoint(FIELD_TAGS):
+                self._face.breach(f"{SEQUENCE_TAG} was written in the same request as the command's fields")
+            self._face.command({tag: self._values[tag] for tag in (*FIELD_TAGS, SEQUENCE_TAG)})
+        return statuses
+
+    async def publish(self) -> None:
+        """Nothing here waits for the network, so no read sees only some of the new values."""
+        tags, counts = self._face.read()
+        for signal, number in (tags | {f"count {buffer}": n for buffer, n in counts.items()}).items():
+            if self._values.get(signal, number) != number:
+                self._values[signal] = number
+                value = ua.DataValue(_variant(signal, number))
+                await self._aspace.write_attribute_value(self._nodes[signal], ua.AttributeIds.Value, value)
+
+    async def keep_publishing(self) -> None:
+        while True:
+            await self.publish()
+            await self._face.changed()
+
+
+@asynccontextmanager
+async def _serving(face: Face, url: str, layout: dict[str, NodeAddress]) -> AsyncIterator[None]:
+    server = await new_server(url, f"Simulated PLC of {face.machine.name}")
+    tags = _Tags(server, face, await _add_tags(server, face.machine.name, layout))
+    server.iserver.attribute_service = tags
+    await tags.publish()
+    try:
+        await server.start()
+    except OSError as error:
+        cause = (
+            "the port is in use"
+            if error.errno == errno.EADDRINUSE
+            else os.strerror(error.errno or errno.EINVAL)
+        )
+        raise CellctlError(
+            f"Can't serve {face.machine.name} at {url}: {cause}. Stop what uses it, or choose other ports"
+            " with `cellctl site --port`."
+        ) from None
+    publishing = asyncio.create_task(tags.keep_publishing())
+    try:
+        yield
+    finally:
+        publishing.cancel()
+        await server.stop()
+        with suppress(asyncio.CancelledError):
+            await publishing

@@ -1,0 +1,166 @@
+"""A PLC whose OPC UA server has whatever fault a test gives it, and a real port connected to it."""
+
+import asyncio
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+
+from asyncua import ua
+from asyncua.server.address_space import AttributeService
+
+from cellctl.links.image import Image
+from cellctl.links.opcua.port import OpcUaPort
+from cellctl.links.opcua.settings import OpcUaConnection
+from cellctl.links.port import Addresses, Point
+from cellctl.links.reconnect import keep_connected
+from cellctl.links.tags import ALL_TAGS, CONTROLLER_TAGS, STATUS_TAGS
+from simulators.servers.opcua_space import new_server
+from tests.support.waiting import eventually, free_ports
+
+URI = "urn:test:plc"
+COUNTS = ("Count1", "Count2")
+COMMAND = {
+    "CmdCode": 2,
+    "CmdRecipe": 3,
+    "CmdQuota": 40,
+    "CmdStarveMs": 70_000,
+    "CmdBeat": 5,
+    "CmdCheck": 99,
+    "CmdSeq": 7,
+}
+
+
+class Services(AttributeService):
+    def __init__(self, plc):
+        super().__init__(plc.server.iserver.aspace)
+        self.plc = plc
+
+    def read(self, params):
+        return self.plc.on_read(params, super().read)
+
+    async def write(self, params, user=None):
+        tags = {node: tag for tag, node in self.plc.nodes.items()}
+        self.plc.requests.append({tags.get(item.NodeId): item.Value for item in params.NodesToWrite})
+        apply = super().write
+        return await self.plc.on_write(params, lambda: apply(params, user))
+
+
+class Plc:
+    def __init__(self, *, port=None, types=None, name=str, spare_namespaces=0, without=(), prepare=None):
+        self.port = port or free_ports()
+        self.url = f"opc.tcp://127.0.0.1:{self.port}"
+        self.types = dict.fromkeys((*ALL_TAGS, *COUNTS), ua.VariantType.Int32) | (types or {})
+        self.name, self.spare_namespaces, self.without, self.prepare = (
+            name,
+            spare_namespaces,
+            without,
+            prepare,
+        )
+        self.nodes, self.requests = {}, []
+        self.beating = True
+        self.stamp = None
+        self.on_read = lambda params, read: read(params)
+        self.on_write = lambda params, apply: apply()
+
+    async def __aenter__(self):
+        self.server = await new_server(self.url, "Test PLC")
+        for spare in range(self.spare_namespaces):
+            await self.server.register_namespace(f"urn:test:spare{spare}")
+        self.index = await self.server.register_namespace(URI)
+        self.folder = await self.server.nodes.objects.add_folder(self.index, "Line")
+        for tag in self.types.keys() - set(self.without):
+            await self.add(tag)
+        if self.prepare:
+            await self.prepare(self.server)
+        await self.server.start()
+        self.server.iserver.attribute_service = Services(self)
+        self.heart = asyncio.create_task(self.beat())
+        return self
+
+    async def __aexit__(self, *_):
+        self.heart.cancel()
+        await self.server.stop()
+
+    async def add(self, tag):
+        zero = "0" if self.types[tag] == ua.VariantType.String else 0
+        services = self.server.iserver.attribute_service
+        self.server.iserver.attribute_service = AttributeService(self.server.iserver.aspace)
+        node = await self.folder.add_variable(
+            ua.NodeId(self.name(tag), self.index), tag, zero, self.types[tag]
+        )
+        await node.set_writable(tag in CONTROLLER_TAGS)
+        self.server.iserver.attribute_service = services
+        self.nodes[tag] = node.nodeid
+
+    async def beat(self):
+        for beat in range(1, 30_000):
+            if self.beating:
+                await self.set("PlcBeat", beat)
+            await asyncio.sleep(0.05)
+
+    def attribute(self, tag, attribute=ua.AttributeIds.Value):
+        return self.server.iserver.aspace[self.nodes[tag]].attributes[attribute]
+
+    def get(self, tag):
+        return self.attribute(tag).value.Value.Value
+
+    def set_quietly(self, tag, value, status=ua.StatusCodes.Good):
+        """As a value that the server has not sampled yet: a read sees it, a subscription doesn't."""
+        variant = value if isinstance(value, ua.Variant) else ua.Variant(value, self.types[tag])
+        self.attribute(tag).value = ua.DataValue(variant, ua.StatusCode(status), self.stamp, self.stamp)
+
+    async def set(self, tag, value, status=ua.StatusCodes.Good):
+        self.set_quietly(tag, value, status)
+        await self.notify(tag, self.attribute(tag).value)
+
+    async def notify(self, tag, value):
+        for handle, callback in list(self.attribute(tag).datachange_callbacks.items()):
+            await callback(handle, value)
+
+    @property
+    def sessions(self):
+        return list(self.server.iserver._external_sessions.values())
+
+    @property
+    def subscriptions(self):
+        return self.server.iserver.subscription_service.subscriptions
+
+
+class Link:
+    """A port to a machine's PLC, or to a source. `seen` has every state that a scan could see."""
+
+    def __init__(self, url, *, folder=Path(), source=False, stale_after_s=5.0, **settings):
+        connection = OpcUaConnection(link="opcua", url=url, **{"prefix": f"nsu={URI};s="} | settings)
+        self.signals = COUNTS if source else (*STATUS_TAGS, *COUNTS)
+        writes = {} if source else {tag: connection.address(tag) for tag in CONTROLLER_TAGS}
+        addresses = Addresses([Point(signal, connection.address(signal)) for signal in self.signals], writes)
+        self.seen = []
+        self.image = Image(None if source else "PlcBeat", stale_after_s, self.look)
+        self.port = OpcUaPort(connection, addresses, self.image, folder)
+
+    def look(self):
+        self.seen.append({signal: self.image.last(signal) for signal in self.signals})
+
+    async def good(self):
+        await eventually(lambda: self.image.trouble() is None)
+
+    async def shows(self, signal, value):
+        await eventually(lambda: self.image.trouble() is None and self.image.last(signal) == value)
+
+
+@asynccontextmanager
+async def running(coroutine):
+    task = asyncio.create_task(coroutine)
+    try:
+        yield
+    finally:
+        task.cancel()
+        with suppress(asyncio.CancelledError):
+            await task
+
+
+@asynccontextmanager
+async def linked(url, **options):
+    link = Link(url, **options)
+    async with running(keep_connected("test", link.port.session, link.image.lost)):
+        await link.good()
+        yield link
