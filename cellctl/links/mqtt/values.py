@@ -1,0 +1,75 @@
+"""From bytes that anybody may have published to JSON, and from a JSON value to a number or an unknown."""
+
+import json
+import math
+import re
+
+from cellctl.links.image import Reading, Unknown
+
+LARGEST_PAYLOAD_BYTES = 1_000_000
+_LARGEST_EXACT = 2**53
+_DECIMAL = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,30})?([eE][-+]?[0-9]{1,2})?")
+_TWICE = Unknown("the message gives it twice")
+
+
+class Malformed(Exception):
+    """A whole message can't be read. The text says why."""
+
+
+def check_size(payload: bytes) -> None:
+    if not payload:
+        raise Malformed("the message is empty")
+    if len(payload) > LARGEST_PAYLOAD_BYTES:
+        raise Malformed(f"the message is larger than {LARGEST_PAYLOAD_BYTES:,} bytes")
+
+
+def _object(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    members = dict(pairs)
+    if len(members) < len(pairs):
+        members = {}
+        for key, value in pairs:
+            members[key] = _TWICE if key in members else value
+    return members
+
+
+def _fraction(text: str) -> float:
+    value = float(text)
+    underflowed = value == 0 and text.lower().partition("e")[0].strip("-0.")
+    return math.nan if underflowed else value
+
+
+_DECODER = json.JSONDecoder(object_pairs_hook=_object, parse_float=_fraction)
+
+
+def parse(payload: bytes) -> object:
+    """A key that is given twice gets an `Unknown` for its value."""
+    check_size(payload)
+    try:
+        text = payload.decode().removeprefix("\ufeff")
+        # PLCs pad a bare number with zeros, which JSON forbids.
+        return float(text) if _DECIMAL.fullmatch(text.strip(" \r\n")) else _DECODER.decode(text)
+    except (ValueError, RecursionError):
+        raise Malformed("the message is not JSON") from None
+
+
+def number(value: object) -> Reading:
+    """A finite number, or text that spells one. Nothing else: true is not 1, and null is not 0."""
+    if isinstance(value, Unknown):
+        return value
+    if isinstance(value, str) and _DECIMAL.fullmatch(value.strip(" ")):
+        value = float(value)
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return Unknown(f"{shown(value)} is not a number")
+    if not abs(value) < _LARGEST_EXACT:
+        return Unknown("the value is infinite, too large or not a number")
+    return float(value)
+
+
+def shown(value: object) -> str:
+    """A stranger's value, short and with nothing that a terminal would obey."""
+    if isinstance(value, dict | list):
+        return "an object" if isinstance(value, dict) else "a list"
+    if isinstance(value, Unknown):
+        return "an unreadable value"
+    text = json.dumps(value[:41] if isinstance(value, str) else value)
+    return text if len(text) <= 40 else text[:37] + "..."

@@ -1,0 +1,46 @@
+"""Simulated PLCs that speak JSON over MQTT."""
+
+import json
+from collections.abc import Iterable
+from contextlib import AbstractAsyncContextManager
+
+from cellctl.links.mqtt.session import Session
+from cellctl.links.mqtt.settings import MqttConnection
+from cellctl.links.mqtt.values import Malformed, parse
+from cellctl.links.site import Site
+from simulators.servers.broker_side import BrokerPlc, on_link, serving
+from simulators.servers.face import Face
+
+
+class _JsonPlc(BrokerPlc):
+    connection: MqttConnection
+
+    def __init__(self, face: Face, site: Site) -> None:
+        super().__init__(face, site)
+        for key, served in (("payload", "json"), ("heartbeat_topic", None), ("online", None)):
+            if getattr(self.connection, key) != served:
+                self.cannot_serve(("plc", key), "it publishes nothing but plain JSON on its status topic")
+
+    def place(self) -> tuple[str, ...]:
+        return (self.connection.topic,)
+
+    async def greet(self, session: Session) -> None:
+        topic = self.connection.topic
+        await session.listen([f"{topic}/command", f"{topic}/heartbeat"], self._receive)
+
+    def publish(self, session: Session) -> None:
+        payload = json.dumps(self.values(), separators=(",", ":")).encode()
+        session.send(f"{self.connection.topic}/status", payload, qos=1)
+
+    def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        if not payload:
+            return  # Somebody has cleared a retained message.
+        try:
+            written = parse(payload)
+        except Malformed:
+            written = None
+        self.take(topic.rpartition("/")[2], written if isinstance(written, dict) else None, retained)
+
+
+def serve(faces: Iterable[Face], site: Site) -> AbstractAsyncContextManager[None]:
+    return serving([_JsonPlc(face, site) for face in on_link("mqtt", faces, site)])
