@@ -40,7 +40,7 @@ class Secret(Table):
         """`folder` is the site file's, from which relative paths start."""
         if self.file is not None:
             return read_text(folder / self.file).rstrip("\r\n")
-        if self.env not in os.environ:
+        if self.env is None or self.env not in os.environ:
             raise InputError(f"The environment variable {self.env} is not set. Set it to the secret.")
         return os.environ[self.env]
 

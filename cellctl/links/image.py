@@ -62,7 +62,7 @@ class Image:
     def update(self, readings: Mapping[str, Reading]) -> None:
         """Take values that belong together; no scan sees only some of them."""
         now_s = self._clock()
-        if self.heartbeat in readings:
+        if self.heartbeat is not None and self.heartbeat in readings:
             before, after = self._readings.get(self.heartbeat), readings[self.heartbeat]
             if before is not None and not isinstance(before, Unknown) and not isinstance(after, Unknown):
                 self._alive_s = now_s if before != after else self._alive_s

@@ -1,0 +1,94 @@
+"""Every alarm that a controller can raise: how urgent it is, what it does to the machine, what to do."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class AlarmKind:
+    title: str
+    priority: Literal["high", "medium", "low"]
+    consequence: str
+    action: str
+
+
+ALARMS = {
+    "link_lost": AlarmKind(
+        "Link lost",
+        "high",
+        "The machine finishes its piece and stops until the link is back.",
+        "Check the PLC's power and network cable.",
+    ),
+    "second_controller": AlarmKind(
+        "Second controller",
+        "high",
+        "Another controller has this machine. This one writes nothing.",
+        "Stop one of the two controllers.",
+    ),
+    "machine_fault": AlarmKind(
+        "Machine fault",
+        "high",
+        "No work starts until the machine is ready.",
+        "Clear the fault and reset the machine at its own panel.",
+    ),
+    "journal_failed": AlarmKind(
+        "Journal can't be written",
+        "high",
+        "Decisions can't be recorded. Unless the site file says to go on, no new work starts.",
+        "Have the edge box's disk checked, and space freed.",
+    ),
+    "no_answer": AlarmKind(
+        "PLC does not answer",
+        "high",
+        "The command is repeated until the PLC answers.",
+        "Have the PLC's handshake block and the tags' write access checked.",
+    ),
+    "command_refused": AlarmKind(
+        "Command refused",
+        "medium",
+        "It is tried again. After three failures other work goes first.",
+        "See the reason, and check the machine's recipe and permissions.",
+    ),
+    "count_unknown": AlarmKind(
+        "Count unknown",
+        "medium",
+        "Under backoff the plan goes on. Under other policies no new job is chosen.",
+        "Check the sensor and its connection.",
+    ),
+    "changeover_overdue": AlarmKind(
+        "Changeover overdue",
+        "medium",
+        "The run waits until the changeover is finished.",
+        "Finish the changeover and confirm it, or call for help.",
+    ),
+    "run_overdue": AlarmKind(
+        "Run overdue",
+        "medium",
+        "The run is stopped after its piece, and the next job is chosen afresh.",
+        "Check whether the machine is jammed or running slowly.",
+    ),
+    "above_capacity": AlarmKind(
+        "Buffer full",
+        "medium",
+        "The machine before it may be blocked.",
+        "Make room, or run this operation next.",
+    ),
+    "above_bound": AlarmKind(
+        "Buffer above its bound",
+        "low",
+        "Runs are made longer until the backlog has gone.",
+        "Nothing, if a machine was stopped. If it lasts, tell the production engineer.",
+    ),
+    "drift": AlarmKind(
+        "Differs from the cell file",
+        "low",
+        "The bounds no longer hold.",
+        "Tell the production engineer, who can correct the cell file.",
+    ),
+    "cell_refused": AlarmKind(
+        "New cell file refused",
+        "medium",
+        "The machine goes on with the cell file that it had.",
+        "Tell the production engineer, who can mend the file and reload it.",
+    ),
+}

@@ -1,0 +1,24 @@
+"""From buffer counts to each operation's level."""
+
+import math
+from collections.abc import Mapping
+
+from cellctl.cell.model import Operation
+from cellctl.policy.choice import ROUNDING
+
+
+def level(operation: Operation, counts: Mapping[str, int | None], owed: Mapping[str, float]) -> int | None:
+    """Complete sets waiting. A store is no backlog: it only limits what can be made of what is owed."""
+    sets = owed_pieces(owed[operation.name]) if operation.from_store else None
+    for buffer in operation.buffers:
+        count = counts.get(buffer.name)
+        if count is None:
+            if not buffer.is_store:
+                return None
+        elif sets is None or count // buffer.per_piece < sets:
+            sets = count // buffer.per_piece
+    return sets
+
+
+def owed_pieces(owed: float) -> int:
+    return max(0, math.floor(owed + ROUNDING))

@@ -1,0 +1,84 @@
+"""Clear-a-fraction with backoff: follow the plan that the machine would have alone, and catch up on it."""
+
+import math
+from collections.abc import Mapping
+
+from cellctl.policy.choice import ASKED_FOR, ROUNDING, Choice, Memory, Question, clearing_quota
+from cellctl.policy.rules import REASONS, Rule, winner
+
+_ON_TIME_S = 1e-3
+"""Less lateness than this is rounding, and must not disturb the plan from which the bounds are computed."""
+
+
+class Backoff:
+    def __init__(self, rule: Rule, bounds: Mapping[str, int]) -> None:
+        self.rule = rule
+        self._machine = machine = rule.machine
+        self._rates = {operation.name: operation.rate_per_s for operation in machine.operations}
+        self._cycle_s = rule.cycle_s()
+        # How late a machine may take itself to be for the sake of a buffer whose count is unknown.
+        self._blind_late_s = {
+            o.name: max(self._cycle_s, *(bounds.get(b.name, 0) / b.rate_per_s for b in o.buffers))
+            for o in machine.operations
+        }
+
+    def decide(self, memory: Memory, question: Question) -> tuple[Memory, Choice] | None:
+        rates = self._rates
+        credits = {name: memory.credits.get(name, 0.0) for name in rates}
+        for name, owed in question.owed.items():
+            if credits[name] > owed + 1e-3:  # A store never starves, so only this keeps output to demand.
+                credits[name] = owed
+        late_s = self._late_s(memory, question)
+        clock_s = question.now_s - late_s
+
+        if (chosen := question.asked_for) is not None:
+            credits[chosen] = max(credits[chosen], question.levels[chosen] or 1, 1)
+            scores, reason = {}, ASKED_FOR
+        else:
+            allowed = [name for name in rates if name not in question.barred] if question.barred else rates
+            if not allowed:
+                return None
+            candidates = [name for name in allowed if credits[name] >= 1 - ROUNDING]
+            if not candidates:
+                wait_s, first = min(((1 - credits[name]) / rates[name], name) for name in allowed)
+                credits = {name: credit + rates[name] * wait_s for name, credit in credits.items()}
+                credits[first] = 1.0
+                candidates = [name for name in allowed if credits[name] >= 1 - ROUNDING]
+                clock_s += wait_s
+                late_s = max(0.0, late_s - wait_s)
+            scores = self.rule.scores(credits, candidates, question.current)
+            chosen = winner(scores)
+            reason = REASONS[self.rule.name] if len(scores) > 1 else "it is the only one with pieces due"
+
+        operation = self._machine.by_name[chosen]
+        changeover_s = self._machine.changeover_s(question.current, chosen)
+        extra_s = self._extra_s(max(changeover_s, operation.time_s), late_s, memory.behind)
+        quota = max(1, clearing_quota(operation, credits[chosen] + rates[chosen] * (changeover_s + extra_s)))
+        planned_s = changeover_s + extra_s + quota * operation.time_s
+        after = {name: credit + rates[name] * planned_s for name, credit in credits.items()}
+        after[chosen] -= quota
+        start_s = max(question.now_s, clock_s)
+        choice = Choice(chosen, quota, operation.time_s, start_s, reason, scores, credits, late_s, extra_s)
+        return Memory(clock_s + planned_s, after, memory.behind), choice
+
+    def _late_s(self, memory: Memory, question: Question) -> float:
+        """Never wait for a plan that is ahead; and a plant that stood still, arrivals too, is not behind."""
+        late_s = question.now_s - memory.clock_s
+        if late_s < _ON_TIME_S:
+            return 0.0
+        oldest_s = max(
+            self._blind_late_s[name] if level is None else level / self._rates[name]
+            for name, level in question.levels.items()
+        )
+        return min(late_s, oldest_s)
+
+    def _extra_s(self, changeover_s: float, late_s: float, behind: Mapping[str, int]) -> float:
+        """Changeover time that the plan is charged and the real machine does not spend, and so gains."""
+        if not late_s and not behind:
+            return 0.0
+        machine = self._machine
+        backlog_s = sum(machine.by_name[name].time_s * low for name, low in behind.items())
+        backlog = backlog_s / (machine.load * self._cycle_s)
+        for_lateness_s = min(late_s, changeover_s * (1 + 0.75 * math.sqrt(late_s / self._cycle_s)))
+        # Gentle near zero: with a square root here, two machines keep each other catching up for ever.
+        return for_lateness_s + changeover_s * backlog / math.sqrt(1 + backlog)

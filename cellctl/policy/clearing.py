@@ -1,0 +1,60 @@
+"""The policies that work from the real buffers: `clear`, and Kumar and Seidman's `supervised`."""
+
+import math
+from dataclasses import replace
+
+from cellctl.policy.choice import ASKED_FOR, Choice, Memory, Question, clearing_quota
+from cellctl.policy.rules import REASONS, Rule, winner
+
+_LONG_CYCLES = 1.5
+"""Under `supervised`, a buffer is long when it holds this many cycles' arrivals."""
+
+
+class Clearing:
+    def __init__(self, rule: Rule, supervised: bool) -> None:
+        self.rule = rule
+        self._machine = rule.machine
+        self._supervised = supervised
+        self._cycle_s = rule.cycle_s()
+
+    def decide(self, memory: Memory, question: Question) -> tuple[Memory, Choice] | None:
+        levels = {name: level for name, level in question.levels.items() if level is not None}
+        candidates = [name for name, level in levels.items() if level >= 1 and name not in question.barred]
+        # Choosing among the known counts alone would treat an unknown one as zero.
+        if question.asked_for is None and (len(levels) < len(question.levels) or not candidates):
+            return None
+        excess = self._excess(levels) if self._supervised else {}
+        queue = [name for name in memory.queue if name in excess]
+        queue += sorted(
+            (name for name in excess if name not in queue),
+            key=lambda name: -excess[name] / self._machine.by_name[name].rate_per_s,
+        )
+        scores = {} if question.asked_for else self.rule.scores(levels, candidates, question.current)
+        if question.asked_for is not None:
+            chosen, reason = question.asked_for, ASKED_FOR
+        elif waiting := [name for name in queue if name in scores]:
+            chosen, reason = waiting[0], "its buffer is long, and has been so for the longest"
+        else:
+            chosen = winner(scores)
+            reason = REASONS[self.rule.name] if len(scores) > 1 else "it is the only one with pieces waiting"
+
+        operation = self._machine.by_name[chosen]
+        limits = []
+        if self._supervised:
+            excess_s = sum(self._machine.by_name[name].time_s * pieces for name, pieces in excess.items())
+            stretch_s = math.sqrt(excess_s / self._machine.load * self._cycle_s)
+            limits.append(math.ceil(operation.rate_per_s * _LONG_CYCLES * (self._cycle_s + stretch_s)))
+        if chosen in question.owed:
+            changeover_s = self._machine.changeover_s(question.current, chosen)
+            limits.append(
+                clearing_quota(operation, question.owed[chosen] + operation.rate_per_s * changeover_s)
+            )
+        choice = Choice(chosen, max(1, min(limits)) if limits else None, 0.0, question.now_s, reason, scores)
+        return replace(memory, clock_s=question.now_s, queue=tuple(n for n in queue if n != chosen)), choice
+
+    def _excess(self, levels: dict[str, int]) -> dict[str, float]:
+        long_s = _LONG_CYCLES * self._cycle_s
+        over = {
+            name: level - self._machine.by_name[name].rate_per_s * long_s for name, level in levels.items()
+        }
+        return {name: pieces for name, pieces in over.items() if pieces > 0}

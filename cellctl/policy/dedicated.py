@@ -1,0 +1,35 @@
+"""A machine with one operation has nothing to choose, and simply runs."""
+
+import math
+from dataclasses import replace
+
+from cellctl.policy.choice import ROUNDING, Choice, Memory, Question
+from cellctl.policy.rules import Rule
+
+_RUN_S = 3600.0
+"""Even so each run has a quota, so that it ends without the controller."""
+_LEAST_QUOTA = 20
+_STORE_RUN_S = 300.0
+"""From a store, a run makes this much of demand at a time, so output leads demand by no more."""
+
+
+class Dedicated:
+    def __init__(self, rule: Rule) -> None:
+        self.rule = rule
+        (self._operation,) = rule.machine.operations
+
+    def decide(self, memory: Memory, question: Question) -> tuple[Memory, Choice] | None:
+        operation = self._operation
+        if operation.name in question.barred:
+            return None
+        start_s = question.now_s
+        if operation.from_store:
+            owed = question.owed[operation.name]
+            quota = max(1, math.floor(owed + ROUNDING), math.floor(operation.rate_per_s * _STORE_RUN_S))
+            start_s += max(0.0, 1 - owed) / operation.rate_per_s
+        else:
+            quota = max(_LEAST_QUOTA, math.ceil(_RUN_S / operation.time_s))
+        choice = Choice(
+            operation.name, quota, operation.time_s, start_s, "it is this machine's only operation"
+        )
+        return replace(memory, clock_s=start_s + quota * operation.time_s), choice

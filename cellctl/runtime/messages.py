@@ -1,0 +1,154 @@
+"""What controllers and the HMI say to each other through the broker, as JSON.
+
+Readers ignore keys that they don't know, so a later release can add some.
+"""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from cellctl.links.topics import segment
+
+Leaf = Literal["status", "records", "request"]
+Activity = Literal[
+    "running", "changeover", "starved", "blocked", "down", "idle", "manual", "held", "off_shift", "unknown"
+]
+STATUS_EVERY_S = 1.0
+"""A status is sent at least this often, and within a tenth of a second of a change."""
+REQUEST_LIFE_S = 10.0
+
+
+def topic(prefix: str, machine: str, leaf: Leaf) -> str:
+    """A controller writes `status` and `records`, and reads `request`. Nothing is retained."""
+    return f"{prefix}/{segment(machine)}/{leaf}"
+
+
+class Message(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
+
+
+class BufferStatus(Message):
+    count: int | None
+    """None is unknown, or a store that nothing counts."""
+    bound: int | None
+    owed: float | None = None
+    """For an operation that draws from a store: demand so far less production so far."""
+    problem: str | None = None
+
+
+class JobStatus(Message):
+    decision: int
+    operation: str
+    reason: str
+    """Completes "It was chosen because ..."."""
+    quota: int | None
+    """None: until the buffer is empty."""
+    made: int
+    used: int
+    phase: Literal["waiting", "changeover", "run"]
+    elapsed_s: float
+    """Of this phase. Like every duration here it is the cell's working time."""
+    planned_s: float | None
+    """Of this phase; while waiting, the time left to wait, if it is known."""
+
+
+class NextJob(Message):
+    operation: str
+    in_s: float
+    """Until its changeover is expected to start."""
+    changeover_s: float
+    quota: int
+
+
+class Instruction(Message):
+    """In operator mode, what the operator is to do; in shadow mode, what would be commanded."""
+
+    seq: int
+    action: Literal["changeover", "run"]
+    operation: str
+    quota: int | None
+
+
+class AlarmStatus(Message):
+    alarm: str
+    """A key of `cellctl.control.alarms.ALARMS`."""
+    subject: str
+    """The buffer or operation that it is about, or ""."""
+    detail: str
+
+
+class Status(Message):
+    format: Literal[1] = 1
+    machine: str
+    session: str
+    """New with each start of the controller."""
+    beat: int
+    """Counts statuses. A request echoes it with the session, which dates it without a shared clock."""
+    at: float
+    """Unix time, as a label."""
+    speed: float
+    """Cell seconds in a real second: 1, except in a demo."""
+    cell_version: str
+    mode: Literal["automatic", "shadow", "operator"]
+    policy: str
+    rule: str
+    activity: Activity
+    waiting: str | None
+    """A value of `cellctl.control.state.Waiting`: why no work is being asked for."""
+    set_up_for: str | None
+    job: JobStatus | None
+    next_jobs: list[NextJob]
+    instruction: Instruction | None
+    held_by: str | None
+    asked_for: str | None
+    buffers: dict[str, BufferStatus]
+    alarms: list[AlarmStatus]
+    journal: str
+    """Identifies the journal. Record ids start anew when it changes."""
+    last_record: int
+
+
+class Record(Message):
+    """One event in a journal. Ids count up from 1."""
+
+    id: int
+    at: float
+    kind: str
+    cell_version: str
+    detail: dict[str, Any]
+
+
+class Records(Message):
+    """Sent as records are written, and in answer to `backfill`."""
+
+    format: Literal[1] = 1
+    machine: str
+    journal: str
+    after: int
+    """These are the next records after this id that the journal still holds."""
+    records: list[Record]
+
+
+Text = Annotated[str, Field(min_length=1, max_length=500)]
+
+
+class RequestMessage(Message):
+    """The outcome of all but `backfill` is a record of kind `request`, with this id and a `refusal` or None.
+
+    It is carried out once at most, and not if the status that it echoes is older than `REQUEST_LIFE_S`.
+    """
+
+    format: Literal[1] = 1
+    id: Text
+    session: Text
+    beat: int
+    action: Literal["hold", "resume", "run_next", "confirm", "backfill"]
+    by: Text
+    operation: Text | None = None
+    """For `run_next`."""
+    seq: int | None = None
+    """For `confirm`: the instruction that has been carried out."""
+    made: Annotated[int, Field(ge=0, le=32_767)] | None = None
+    """For `confirm` of a run: the pieces made, if not the quota."""
+    after: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    """For `backfill`: send one batch of the records after this id."""

@@ -1,0 +1,1 @@
+"""Pieces, racks and machines. Nothing here knows how the machines are scheduled."""

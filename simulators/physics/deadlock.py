@@ -1,0 +1,60 @@
+"""Machines that are blocked for good."""
+
+from dataclasses import dataclass
+
+from simulators.physics.plant import Plant
+from simulators.physics.racks import Rack
+
+
+@dataclass(frozen=True)
+class Deadlock:
+    since_s: float
+    waits: dict[str, str]
+    """Each machine, and the full buffer that it can't unload into."""
+
+
+def find_deadlock(plant: Plant) -> Deadlock | None:
+    """Whatever no sequence of work could ever free, under any policy."""
+    blocked = {name: station for name, station in plant.stations.items() if station.blocked_by}
+    movable: set[str] = set()  # Operations that could make another piece.
+    fed = {name for name, part in plant.cell.parts.items() if part.raw_per_s and not part.from_store}
+    finishing: set[str] = set()
+
+    def could_fill(rack: Rack) -> bool:
+        buffer = rack.buffer
+        operation = plant.cell.operations[buffer.operation]
+        if rack.level + rack.coming >= buffer.per_piece:
+            return True
+        if operation.step > 1:
+            return f"{operation.part}.{operation.step - 1}" in movable
+        return buffer.part in (fed if buffer.part == operation.part else finishing)
+
+    progress = None
+    while blocked and progress != (progress := (len(blocked), len(movable), len(fed), len(finishing))):
+        for name, part in plant.cell.parts.items():
+            for operation in part.route:
+                station = plant.stations[operation.machine]
+                inputs = station.toolings[operation.name].inputs
+                in_process = station.in_run and station.set_up_for == operation.name and station.holds_piece
+                if operation.machine not in blocked and (in_process or all(could_fill(r) for r, _ in inputs)):
+                    movable.add(operation.name)
+            if part.route[-1].name in movable if part.route else name in fed:
+                finishing.add(name)
+                fed.update(part.split, part.yields)
+        blocked = {
+            name: station
+            for name, station in blocked.items()
+            if any(
+                rack.buffer.operation not in movable and not _has_room(rack) for rack in station.blocked_by
+            )
+        }
+    if not blocked:
+        return None
+    return Deadlock(
+        min(station.since_s for station in blocked.values()),
+        {name: station.blocked_by[0].buffer.name for name, station in blocked.items()},
+    )
+
+
+def _has_room(rack: Rack) -> bool:
+    return rack.capacity is None or rack.level + rack.coming < rack.capacity

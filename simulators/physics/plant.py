@@ -1,0 +1,167 @@
+"""A whole cell: its racks, its machines, its raw arrivals, and what the scenario does to them.
+
+Time here is working time. Shutdowns and the hours outside the calendar do not exist for it.
+"""
+
+import math
+from collections.abc import Callable
+from heapq import heappush
+from random import Random
+
+from cellctl.cell.model import Cell, Operation
+from simulators.physics.agenda import Agenda
+from simulators.physics.racks import FULL_STORE, Rack, Stock
+from simulators.physics.routing import Router
+from simulators.physics.station import Station, Tooling
+from simulators.scenario import Breakdown, ScenarioFile, Stop
+
+
+class Supply:
+    """One raw part's arrivals. A store has none, but its demand is counted in the same way."""
+
+    def __init__(self, router: Router, agenda: Agenda, random: Random | None) -> None:
+        self._router = router
+        self._agenda = agenda
+        self._random = random
+        self._rate_per_s = self._since_s = self._before = self._due = 0.0
+        self._booking = 0
+        self.arrived = 0
+        self._due = self._gap()
+        self.set_rate(0.0, router.part.raw_per_s)
+
+    def demanded(self, now_s: float) -> float:
+        return self._before + self._rate_per_s * (now_s - self._since_s)
+
+    def set_rate(self, now_s: float, rate_per_s: float) -> None:
+        self._before, self._since_s, self._rate_per_s = self.demanded(now_s), now_s, rate_per_s
+        self._booking += 1
+        if not self._router.part.from_store:
+            self._agenda.book(now_s + (self._due - self._before) / rate_per_s, self._arrive, self._booking)
+
+    def _gap(self) -> float:
+        return 1.0 if self._random is None else self._random.expovariate(1.0)
+
+    def _arrive(self, now_s: float, booking: int) -> None:
+        if booking != self._booking:
+            return
+        self.arrived += 1
+        self._due += 1.0 if self._random is None else self._gap()
+        at_s = self._since_s + (self._due - self._before) / self._rate_per_s
+        heappush(self._agenda.heap, (at_s, next(self._agenda.order), self._arrive, booking))
+        racks: list[Rack] = []
+        self._router.enter(now_s, racks)
+        for rack in racks:
+            if rack.outside or not rack.send(now_s):
+                rack.outside += 1
+
+
+class Plant:
+    def __init__(self, cell: Cell, scenario: ScenarioFile, seed: int) -> None:
+        self.cell = cell
+        self.agenda = agenda = Agenda()
+        self.stock = Stock()
+        self._factor = 1.0
+
+        def stream(purpose: str) -> Random:
+            # A stream for each purpose, so that two policies meet the same breakdowns and arrivals.
+            return Random(f"{seed} {purpose}")
+
+        transport = stream("transport").random
+        self.racks = {name: Rack(buffer, agenda, transport) for name, buffer in cell.buffers.items()}
+        self.routers: dict[str, Router] = {}
+        for name, part in cell.parts.items():
+            random = stream(f"split {name}") if scenario.splits == "random" and part.split else None
+            self.routers[name] = Router(part, self.stock, self.racks, self.routers.__getitem__, random)
+        self.supplies = {
+            name: Supply(self.routers[name], agenda, stream(name) if scenario.arrivals == "poisson" else None)
+            for name, part in cell.parts.items()
+            if part.raw_per_s
+        }
+        self.stations = {
+            machine.name: Station(
+                machine,
+                {
+                    o.name: self._tooling(o, scenario.time_factor.get(o.machine, 1.0))
+                    for o in machine.operations
+                },
+                agenda,
+                self.stock,
+                _variation(scenario.variation, stream(f"times {machine.name}")),
+            )
+            for machine in cell.working_machines
+        }
+        self._fill(scenario)
+        for stop in scenario.stops:
+            if stop.machine in self.stations:
+                agenda.book(stop.at, self._stop, stop)
+        for index, breakdown in enumerate(scenario.breakdowns):
+            if breakdown.machine in self.stations:
+                self._book_breakdown(0.0, (breakdown, stream(f"breakdown {index}")))
+        for change in scenario.demand_changes:
+            agenda.book(change.at, self._scale_demand, change.factor)
+
+    def follow_demand(self, cell: Cell) -> None:
+        """Take the rates of another version of the same cell."""
+        self.cell = cell
+        for name, router in self.routers.items():
+            router.share_out(cell.parts[name])
+        self._scale_demand(self.agenda.now_s, self._factor)
+
+    def _scale_demand(self, now_s: float, factor: float) -> None:
+        self._factor = factor
+        for name, supply in self.supplies.items():
+            supply.set_rate(now_s, self.cell.parts[name].raw_per_s * factor)
+
+    def _tooling(self, operation: Operation, time_factor: float) -> Tooling:
+        part = self.cell.parts[operation.part]
+        in_stock = [buffer for buffer in operation.buffers if not buffer.is_store]
+        change = (
+            1 - sum(buffer.per_piece for buffer in in_stock),
+            part.holding_cost - sum(buffer.per_piece * buffer.holding_cost for buffer in in_stock),
+        )
+        following = part.route[operation.step : operation.step + 1]
+        return Tooling(
+            operation,
+            operation.time_s * time_factor,
+            tuple((self.racks[buffer.name], buffer.per_piece) for buffer in operation.buffers),
+            change if any(change) else None,
+            self.racks[following[0].name] if following else None,
+            self.routers[part.name],
+        )
+
+    def _fill(self, scenario: ScenarioFile) -> None:
+        for name, rack in self.racks.items():
+            buffer = rack.buffer
+            rack.level = rack.peak = scenario.initial_stock.get(name, 0)
+            if not buffer.is_store:
+                self.stock.add(0.0, rack.level, rack.level * buffer.holding_cost)
+            elif name not in scenario.initial_stock:
+                rack.level, rack.refilled = buffer.capacity or max(FULL_STORE, buffer.per_piece), True
+
+    def _halt(self, now_s: float, machine: str, for_s: float) -> None:
+        station = self.stations[machine]
+        station.halt(now_s)
+        self.agenda.book(now_s + for_s, lambda at_s, _: station.resume(at_s))
+
+    def _stop(self, now_s: float, stop: Stop) -> None:
+        self._halt(now_s, stop.machine, stop.lasts)
+        if stop.every is not None:
+            self.agenda.book(now_s + stop.every, self._stop, stop)
+
+    def _book_breakdown(self, now_s: float, source: tuple[Breakdown, Random]) -> None:
+        breakdown, random = source
+        self.agenda.book(now_s + random.expovariate(1 / breakdown.mtbf), self._break_down, source)
+
+    def _break_down(self, now_s: float, source: tuple[Breakdown, Random]) -> None:
+        breakdown, random = source
+        repair_s = random.expovariate(1 / breakdown.mttr)
+        self._halt(now_s, breakdown.machine, repair_s)
+        self._book_breakdown(now_s + repair_s, source)
+
+
+def _variation(coefficient: float, random: Random) -> Callable[[], float] | None:
+    """Log-normal factors with mean 1."""
+    if not coefficient:
+        return None
+    variance = math.log1p(coefficient**2)
+    return lambda: random.lognormvariate(-variance / 2, math.sqrt(variance))

@@ -1,0 +1,95 @@
+"""Buffers, and the count of all stock.
+
+A time integral is kept as the sum of the times at which pieces left less those at which they came, which
+costs one addition a piece and no memory.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from heapq import heappush
+
+from cellctl.cell.model import Buffer
+from simulators.physics.agenda import Agenda
+
+Wake = Callable[[float], None]
+FULL_STORE = 10_000
+"""The count that a store shows when it is kept topped up."""
+
+
+class Stock:
+    """Every piece waiting, in process or in transit."""
+
+    __slots__ = ("_cost_moment", "_moment", "cost", "peak", "pieces")
+
+    def __init__(self) -> None:
+        self.pieces = self.peak = 0
+        self.cost = self._moment = self._cost_moment = 0.0
+
+    def add(self, now_s: float, pieces: int, cost: float) -> None:
+        self.pieces += pieces
+        self.cost += cost
+        self._moment -= pieces * now_s
+        self._cost_moment -= cost * now_s
+        if self.pieces > self.peak:
+            self.peak = self.pieces
+
+    def areas(self, now_s: float) -> tuple[float, float]:
+        """Piece-seconds and cost-seconds since the start."""
+        return self._moment + self.pieces * now_s, self._cost_moment + self.cost * now_s
+
+
+class Rack:
+    __slots__ = (
+        "agenda", "buffer", "capacity", "coming", "level", "moment", "on_piece", "outside", "peak", "random",
+        "refilled", "transport_s", "waiting_for_room",
+    )  # fmt: skip
+
+    def __init__(self, buffer: Buffer, agenda: Agenda, random: Callable[[], float]) -> None:
+        self.buffer = buffer
+        self.agenda = agenda
+        self.random = random
+        self.transport_s = buffer.transport_s
+        self.capacity = buffer.capacity
+        self.refilled = False
+        self.level = self.peak = 0
+        self.moment = 0.0
+        self.coming = 0
+        """In transit. Each has its place in the rack reserved."""
+        self.outside = 0
+        """Raw pieces that found the rack full. They wait, and count as stock."""
+        self.on_piece: Wake | None = None
+        """Set while the machine waits for a piece here."""
+        self.waiting_for_room: deque[Wake] = deque()
+
+    def area(self, now_s: float) -> float:
+        return self.moment + self.level * now_s
+
+    def send(self, now_s: float) -> bool:
+        """Start a piece on its way here. False if there is no room for it."""
+        if self.capacity is not None and self.level + self.coming >= self.capacity:
+            return False
+        if self.transport_s:
+            self.coming += 1
+            agenda = self.agenda
+            heappush(
+                agenda.heap, (now_s + self.transport_s * self.random(), next(agenda.order), self._arrive, 1)
+            )
+        else:
+            self._arrive(now_s, 0)
+        return True
+
+    def _arrive(self, now_s: float, travelled: int) -> None:
+        self.coming -= travelled
+        self.level += 1
+        self.moment -= now_s
+        if self.level > self.peak:
+            self.peak = self.level
+        if self.on_piece is not None:
+            self.on_piece(now_s)
+
+    def offer_room(self, now_s: float, _: object = None) -> None:
+        """Machines go before raw pieces, or returning rework would wait for ever."""
+        for _ in range(len(self.waiting_for_room)):
+            self.waiting_for_room.popleft()(now_s)
+        while self.outside and self.send(now_s):
+            self.outside -= 1

@@ -1,0 +1,87 @@
+"""Where a piece goes when it has finished its route."""
+
+from collections.abc import Callable, Mapping
+from random import Random
+from typing import Generic, TypeVar
+
+from cellctl.cell.model import Part
+from simulators.physics.racks import Rack, Stock
+
+T = TypeVar("T")
+
+
+class Divider(Generic[T]):
+    """Deals pieces out by shares: at random, or so that no outlet is ever a whole piece off its share."""
+
+    def __init__(self, shares: Mapping[T, float], random: Random | None = None) -> None:
+        self._shares = {outlet: share for outlet, share in shares.items() if share > 0}
+        self._random = random
+        self._owed = dict.fromkeys(self._shares, 0.0)
+
+    def next(self) -> T:
+        shares, owed = self._shares, self._owed
+        if self._random is not None:
+            return self._random.choices(list(shares), list(shares.values()))[0]
+        for outlet, share in shares.items():
+            owed[outlet] += share
+        # Of the outlets that are owed something, the one that would soonest be owed a whole piece.
+        chosen = min(shares, key=lambda outlet: (owed[outlet] <= 1e-9, (1 - owed[outlet]) / shares[outlet]))
+        owed[chosen] -= 1
+        return chosen
+
+
+class Router:
+    """One part's entry to its route and its exit from it."""
+
+    def __init__(
+        self,
+        part: Part,
+        stock: Stock,
+        racks: Mapping[str, Rack],
+        router: Callable[[str], "Router"],
+        random: Random | None,
+    ) -> None:
+        self.part = part
+        self.produced = 0
+        self.left = 0
+        """Pieces that left the cell as this part."""
+        self._stock = stock
+        self._racks = racks
+        self._router = router
+        self._first = racks[part.route[0].buffers[0].name] if part.route else None
+        self._split: Divider[str | None] | None = None
+        if part.split:
+            self._split = Divider({**part.split, None: part.kept}, random)  # type: ignore[dict-item]
+        self.share_out(part)
+
+    def share_out(self, part: Part) -> None:
+        """Follow the part's present shares among the assemblies that take it."""
+        self._assemblies = Divider(part.assembled_in) if len(part.assembled_in) > 1 else None
+        self._only_assembly = next(iter(part.assembled_in), None)
+
+    def enter(self, now_s: float, bound_for: list[Rack]) -> None:
+        """A piece of this part comes into being. The racks that it needs are added to `bound_for`."""
+        self._stock.add(now_s, 1, self.part.holding_cost)
+        if self._first is None:
+            self.finish(now_s, bound_for)
+        else:
+            bound_for.append(self._first)
+
+    def finish(self, now_s: float, bound_for: list[Rack]) -> None:
+        part = self.part
+        self.produced += 1
+        becomes = self._split.next() if self._split is not None else None
+        if becomes is None and self._only_assembly is not None:
+            bound_for.append(
+                self._racks[self._assemblies.next() if self._assemblies else self._only_assembly]
+            )
+            return
+        self._stock.add(now_s, -1, -part.holding_cost)
+        if becomes is not None:
+            self._router(becomes).enter(now_s, bound_for)
+        elif part.yields:
+            for name, pieces in part.yields.items():
+                for _ in range(pieces):
+                    self._router(name).enter(now_s, bound_for)
+        else:
+            self.left += 1

@@ -1,0 +1,249 @@
+"""One machine: it changes over, makes pieces, starves, blocks and breaks down."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from heapq import heappush
+from typing import Literal, get_args
+
+from cellctl.cell.model import Machine, Operation
+from cellctl.control.handshake import Ending
+from simulators.physics.agenda import Action, Agenda
+from simulators.physics.racks import Rack, Stock
+from simulators.physics.routing import Router
+
+Activity = Literal["idle", "changeover", "running", "starved", "blocked", "down"]
+_INSTANT_S = 1e-6
+"""Starving for less than this is two events at one instant, taken in the wrong order."""
+
+
+@dataclass(slots=True)
+class Tooling:
+    """What a machine needs to know to do one operation."""
+
+    operation: Operation
+    time_s: float
+    inputs: tuple[tuple[Rack, int], ...]
+    stock_change: tuple[int, float] | None
+    """In pieces and cost, when inputs become one piece in process; None if they are the same."""
+    next_rack: Rack | None
+    router: Router
+    taken: int = 0
+
+    def sets(self) -> int:
+        return min(rack.level // pieces for rack, pieces in self.inputs)
+
+
+class Station:
+    def __init__(
+        self,
+        machine: Machine,
+        toolings: Mapping[str, Tooling],
+        agenda: Agenda,
+        stock: Stock,
+        vary: Callable[[], float] | None,
+    ) -> None:
+        self.machine = machine
+        self.toolings = toolings
+        self.on_end: Callable[[float, Ending], None] = lambda now_s, ending: None
+        self.on_change: Callable[[float], None] = lambda now_s: None
+        """Called when the machine goes down or is blocked, and when that is over."""
+        self.on_activity: Callable[[float, Activity], None] | None = None
+        self.set_up_for: str | None = None
+        self.setups = 0
+        self.made = 0
+        self.lowest: float = math.inf
+        """The lowest level seen in this run."""
+        self.activity: Activity = "idle"
+        self.since_s = 0.0
+        self.blocked_by: list[Rack] = []
+        self._agenda = agenda
+        self._stock = stock
+        self._vary = vary
+        self._seconds = dict.fromkeys(get_args(Activity), 0.0)
+        self._tooling: Tooling | None = None
+        self._to_start = 0
+        self._starve_s = self._starved_s = 0.0
+        self._ending: Ending | None = None
+        self._timer = 0
+        """Bookings carry this; raising it cancels them."""
+        self._pending: tuple[float, Action] | None = None
+        self._run_ends_s = math.inf
+        self._halts = 0
+        self._paused: tuple[Activity, float] = ("idle", 0.0)
+
+    def seconds(self, now_s: float) -> dict[str, float]:
+        return self._seconds | {self.activity: self._seconds[self.activity] + now_s - self.since_s}
+
+    def used(self, now_s: float) -> int:
+        """Quota used: by pieces, and by starved time, each piece's worth of which is paid when it begins."""
+        starved_s = self._starved_s + (now_s - self.since_s if self.activity == "starved" else 0.0)
+        return self.made + (math.ceil((starved_s - _INSTANT_S) / self._starve_s) if self._starve_s else 0)
+
+    @property
+    def in_run(self) -> bool:
+        return self._tooling is not None
+
+    @property
+    def holds_piece(self) -> bool:
+        return (self._paused[0] if self._halts else self.activity) in ("running", "blocked")
+
+    def change_over(self, now_s: float, operation: str, delay_s: float = 0.0) -> None:
+        time_s = self.machine.changeover_s(self.set_up_for, operation) * (self._vary() if self._vary else 1)
+        self.set_up_for = None
+        self.setups += 1
+
+        def done(at_s: float, timer: int) -> None:
+            if timer == self._timer:
+                self.set_up_for = operation
+                self._end(at_s, Ending.COMPLETE)
+
+        self._become("changeover", now_s)
+        self._book(now_s + delay_s + time_s, done)
+
+    def run(self, now_s: float, quota: int, starve_s: float, delay_s: float = 0.0) -> None:
+        assert self.set_up_for is not None
+        self._tooling = self.toolings[self.set_up_for]
+        self._to_start, self._starve_s, self._starved_s = quota, starve_s, 0.0
+        self.made, self.lowest, self._ending = 0, math.inf, None
+        self._book(now_s + delay_s, self._begin)
+
+    def end_run(self, now_s: float, ending: Ending) -> None:
+        """After the present piece."""
+        if self._tooling is not None and self._ending is None:
+            self._ending = ending
+            if self.activity == "starved":
+                self._go_on(now_s)
+
+    def halt(self, now_s: float) -> None:
+        self._halts += 1
+        if self._halts == 1:
+            self._paused = (self.activity, now_s)
+            self._timer += 1
+            self._run_ends_s = math.inf
+            self._become("down", now_s)
+            self.on_change(now_s)
+
+    def resume(self, now_s: float) -> None:
+        self._halts -= 1
+        if self._halts:
+            return
+        activity, halted_s = self._paused
+        self._become(activity, now_s)
+        if activity == "starved":
+            self._go_on(now_s)
+        elif activity == "blocked":
+            self._unload(now_s)
+        elif self._pending is not None:
+            self._book(self._pending[0] + now_s - halted_s, self._pending[1])
+        self.on_change(now_s)
+
+    def _book(self, at_s: float, action: Action) -> None:
+        self._pending = (at_s, action)
+        self._agenda.book(at_s, action, self._timer)
+
+    def _become(self, activity: Activity, now_s: float) -> None:
+        if self.activity == "starved" and self._tooling is not None:
+            self._starved_s += now_s - self.since_s
+            for rack, _ in self._tooling.inputs:
+                rack.on_piece = None
+        self._seconds[self.activity] += now_s - self.since_s
+        self.activity, self.since_s = activity, now_s
+        if self.on_activity is not None:
+            self.on_activity(now_s, activity)
+
+    def _begin(self, now_s: float, timer: int) -> None:
+        if timer == self._timer:
+            self._go_on(now_s)
+
+    def _go_on(self, now_s: float) -> None:
+        """Start the next piece, starve, or end the run. This is the simulator's inner loop."""
+        tooling = self._tooling
+        assert tooling is not None
+        if self.activity != "running":
+            self._become("running", now_s)
+        if self._ending is not None:
+            return self._end(now_s, self._ending)
+        starved_s = self._starved_s - _INSTANT_S
+        if not self._to_start or (starved_s > 0 and starved_s > (self._to_start - 1) * self._starve_s):
+            return self._starve(now_s, tooling, False)
+        inputs = tooling.inputs
+        for rack, pieces in inputs:
+            if rack.level < pieces:
+                self.lowest = 0
+                return self._starve(now_s, tooling, True)
+        for rack, pieces in inputs:
+            if not rack.refilled:
+                rack.level -= pieces
+                rack.moment += pieces * now_s
+                if rack.level < self.lowest * pieces:
+                    self.lowest = rack.level // pieces
+                if rack.capacity is not None and (rack.outside or rack.waiting_for_room):
+                    self._agenda.book(now_s, rack.offer_room)
+        if tooling.stock_change is not None:
+            self._stock.add(now_s, *tooling.stock_change)
+        tooling.taken += 1
+        self._to_start -= 1
+        done_s = now_s + (tooling.time_s if self._vary is None else tooling.time_s * self._vary())
+        agenda, action = self._agenda, self._piece_done
+        self._pending = (done_s, action)
+        return heappush(agenda.heap, (done_s, next(agenda.order), action, self._timer))
+
+    def _starve(self, now_s: float, tooling: Tooling, for_piece: bool) -> None:
+        """Wait for a piece, or sit out a rest of the quota too small for one, so that the plan is kept."""
+        left_s = self._to_start * self._starve_s - self._starved_s
+        if left_s <= _INSTANT_S:
+            return self._end(now_s, Ending.EMPTY if for_piece and not self._starve_s else Ending.COMPLETE)
+        self._become("starved", now_s)
+        if for_piece:
+            for rack, _ in tooling.inputs:
+                rack.on_piece = self._go_on
+        # On a perfect machine the end never moves, so one booking serves every wait of the run.
+        if now_s + left_s < self._run_ends_s - _INSTANT_S:
+            self._run_ends_s = now_s + left_s
+            self._agenda.book(self._run_ends_s, self._waited_out, self._timer)
+        return None
+
+    def _waited_out(self, now_s: float, timer: int) -> None:
+        if timer == self._timer and now_s == self._run_ends_s:
+            self._run_ends_s = math.inf
+            if self.activity == "starved":
+                self._go_on(now_s)
+
+    def _piece_done(self, now_s: float, timer: int) -> None:
+        if timer != self._timer:
+            return
+        tooling = self._tooling
+        assert tooling is not None
+        self.made += 1
+        if tooling.next_rack is None:
+            tooling.router.finish(now_s, self.blocked_by)
+        elif not tooling.next_rack.send(now_s):
+            self.blocked_by.append(tooling.next_rack)
+        if self.blocked_by:
+            self._unload(now_s)
+        else:
+            self._go_on(now_s)
+
+    def _unload(self, now_s: float) -> None:
+        """The machine holds what it has made until there is room for it."""
+        if self._halts or not self.blocked_by:
+            return
+        was_blocked = self.activity == "blocked"
+        self.blocked_by = [rack for rack in self.blocked_by if not rack.send(now_s)]
+        for rack in dict.fromkeys(self.blocked_by):
+            if self._unload not in rack.waiting_for_room:
+                rack.waiting_for_room.append(self._unload)
+        if not self.blocked_by:
+            self._go_on(now_s)
+        elif not was_blocked:
+            self._become("blocked", now_s)
+        if was_blocked != bool(self.blocked_by):
+            self.on_change(now_s)
+
+    def _end(self, now_s: float, ending: Ending) -> None:
+        self._become("idle", now_s)
+        self._tooling = self._pending = None
+        self._timer += 1
+        self._run_ends_s = math.inf
+        self.on_end(now_s, ending)

@@ -1,0 +1,49 @@
+"""How the plant's working time lies in calendar time."""
+
+import math
+from datetime import datetime, time
+
+from cellctl.cell.model import Cell
+from simulators.scenario import ScenarioFile
+
+_USUAL_START = datetime(2026, 1, 5)
+"""A Monday. Fixed, so that a simulation repeats whenever it is run."""
+
+
+def start_wall_s(cell: Cell, scenario: ScenarioFile) -> float:
+    """Unix time at the start of a simulation of a cell with a calendar."""
+    assert cell.calendar is not None
+    start = scenario.start or _USUAL_START
+    if not isinstance(start, datetime):
+        start = datetime.combine(start, time())
+    return (start if start.tzinfo else start.replace(tzinfo=cell.calendar.zone)).timestamp()
+
+
+class Timeline:
+    """Three times: elapsed time; the controllers', which skips the hours outside the calendar; and the
+    plant's, which also skips the shutdowns that the controllers were not told of."""
+
+    def __init__(self, cell: Cell, scenario: ScenarioFile, wall_s: float | None = None) -> None:
+        self.calendar = cell.calendar
+        self.wall_s = wall_s if wall_s is not None else start_wall_s(cell, scenario) if self.calendar else 0.0
+        self.shutdowns = sorted((shutdown.at, shutdown.lasts) for shutdown in scenario.shutdowns)
+
+    def working_s(self, elapsed_s: float) -> float:
+        if self.calendar is None:
+            return elapsed_s
+        return self.calendar.working_s(self.wall_s, self.wall_s + elapsed_s)
+
+    def plant_s(self, elapsed_s: float) -> float:
+        plant_s = self.working_s(elapsed_s)
+        for at_s, lasts_s in self.shutdowns:
+            plant_s = min(plant_s, max(at_s, plant_s - lasts_s))
+        return plant_s
+
+    def next_break(self, after_s: float) -> tuple[float, float]:
+        """The elapsed times at which work next ends and starts again."""
+        if self.calendar is None:
+            return math.inf, math.inf
+        at_s = self.wall_s + after_s
+        end_s = self.calendar.next_change_s(at_s) if self.calendar.is_working(at_s) else at_s
+        start_s = self.calendar.next_change_s(end_s) if math.isfinite(end_s) else math.inf
+        return end_s - self.wall_s, start_s - self.wall_s

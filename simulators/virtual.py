@@ -1,0 +1,150 @@
+"""The real controllers on the simulated plant, in virtual time."""
+
+import math
+from collections.abc import Callable, Mapping
+
+from cellctl.analysis.bounds import buffer_bounds
+from cellctl.analysis.loads import require_capacity
+from cellctl.cell.model import Cell
+from cellctl.control.core import Controller
+from cellctl.control.state import Event, Inputs, Now, Settings, first_state
+from cellctl.errors import InputError
+from simulators.figures import Figures, Summary
+from simulators.physics.plant import Plant
+from simulators.physics.station import Station
+from simulators.plc import SoftPlc
+from simulators.scenario import ScenarioFile, no_scenario
+from simulators.timeline import Timeline
+
+Listener = Callable[[float, str, Event], None]
+"""Told the plant's time, the machine and each event of its controller."""
+
+
+class VirtualLink:
+    """Joins one controller to its PLC by a link that is instant and never fails."""
+
+    def __init__(self, simulation: "Simulation", station: Station, bounds: Mapping[str, int]) -> None:
+        machine = station.machine
+        recipes = {name: number for number, name in enumerate(machine.by_name, 1)}
+        own_bounds = {buffer.name: bounds[buffer.name] for buffer in machine.buffers if buffer.name in bounds}
+        self.controller = Controller(machine, Settings(recipes, bounds=own_bounds, answer_s=math.inf))
+        self.state = first_state(0.0)
+        self.plc = SoftPlc(station, recipes, simulation.scenario.command_latency)
+        self.plc.hear(0.0, self.controller.settings.controller_id, 1)
+        self.plc.on_change = self.wake
+        self._simulation = simulation
+        self._agenda = simulation.plant.agenda
+        self._racks = [simulation.plant.racks[buffer.name] for buffer in machine.buffers]
+        self._woken = self._watching = False
+        self._alarm_s = math.inf
+        self.wake(0.0)
+
+    def wake(self, now_s: float) -> None:
+        if not self._woken:
+            self._woken = True
+            self._agenda.book(now_s, self.scan)
+
+    def _ring(self, now_s: float, due: Now) -> None:
+        if now_s == self._alarm_s:
+            self._alarm_s = math.inf
+            self.scan(now_s, due)
+
+    def scan(self, now_s: float, due: Now | None = None) -> None:
+        simulation, station = self._simulation, self.plc.station
+        self._woken = False
+        if self._watching:
+            self._watch(None)
+        now = Now(now_s + simulation.link_lead_s, now_s + simulation.work_lead_s, simulation.working)
+        if due is not None:  # Rounding must not wake a controller a moment before the time that it asked for.
+            now = Now(max(now.link_s, due.link_s), max(now.work_s, due.work_s), now.working)
+        counts: dict[str, int | None] = {rack.buffer.name: rack.level for rack in self._racks}
+        lowest = None if station.lowest == math.inf else int(station.lowest)
+        step = self.controller.step(self.state, Inputs(self.plc.status(now_s), counts, lowest), now)
+        self.state = step.state
+        if simulation.listener is not None:
+            for event in step.events:
+                simulation.listener(now_s, station.machine.name, event)
+        if step.command is not None:
+            self.plc.receive(now_s, step.command)
+        if step.waiting == "pieces":
+            self._watch(self.wake)
+        by_link_s = math.inf if step.wake_link_s is None else step.wake_link_s - simulation.link_lead_s
+        by_work_s = math.inf if step.wake_work_s is None else step.wake_work_s - simulation.work_lead_s
+        if (at_s := max(now_s, min(by_link_s, by_work_s))) < self._alarm_s:
+            self._alarm_s = at_s
+            link_first = by_link_s < by_work_s
+            asked = Now(step.wake_link_s or 0.0, 0.0) if link_first else Now(0.0, step.wake_work_s or 0.0)
+            self._agenda.book(at_s, self._ring, asked)
+
+    def _watch(self, wake: Callable[[float], None] | None) -> None:
+        self._watching = wake is not None
+        for rack in self._racks:
+            rack.on_piece = wake
+
+
+class Simulation:
+    """`duration_s` and `warmup_s` are calendar time. The plant's own time runs from 0 to `end_s`."""
+
+    def __init__(
+        self,
+        cell: Cell,
+        duration_s: float,
+        warmup_s: float = 0.0,
+        scenario: ScenarioFile | None = None,
+        seed: int = 0,
+        listener: Listener | None = None,
+        bounds: Mapping[str, int] | None = None,
+    ) -> None:
+        require_capacity(cell.machines.values())
+        self.scenario = scenario or no_scenario()
+        self.listener = listener
+        self.timeline = Timeline(cell, self.scenario)
+        self.start_s, self.end_s = self.timeline.working_s(warmup_s), self.timeline.working_s(duration_s)
+        if self.end_s <= self.start_s:
+            raise InputError("--duration: no working time is left to measure after the warm-up. Lengthen it.")
+        self.plant = Plant(cell, self.scenario, seed)
+        self.figures = Figures(self.plant, self.start_s, self.end_s)
+        self.working = True
+        self.link_lead_s = self.work_lead_s = 0.0
+        """How far the controllers' two clocks are ahead of the plant's."""
+        self.bounds = buffer_bounds(cell) if bounds is None else bounds
+        self.links = {
+            n: VirtualLink(self, station, self.bounds) for n, station in self.plant.stations.items()
+        }
+        for at_s, lasts_s in self.timeline.shutdowns:
+            self.plant.agenda.book(at_s, self._shut_down, lasts_s)
+        self._book_break(0.0)
+
+    def run_until(self, plant_s: float) -> None:
+        self.plant.agenda.run_until(min(plant_s, self.end_s))
+
+    def run(self) -> Summary:
+        self.run_until(self.end_s)
+        return self.figures.summary(sum(link.plc.violations for link in self.links.values()))
+
+    def _shut_down(self, now_s: float, lasts_s: float) -> None:
+        for station in self.plant.stations.values():
+            station.halt(now_s)
+        self._scan_all(now_s)
+        self.link_lead_s += lasts_s
+        self.work_lead_s += lasts_s
+        for station in self.plant.stations.values():
+            station.resume(now_s)
+
+    def _book_break(self, after_s: float) -> None:
+        end_s, start_s = self.timeline.next_break(after_s)
+        if math.isfinite(start_s):
+            self.plant.agenda.book(self.timeline.working_s(end_s), self._take_break, (end_s, start_s))
+
+    def _take_break(self, now_s: float, elapsed_s: tuple[float, float]) -> None:
+        end_s, start_s = elapsed_s
+        self.working = False
+        self._scan_all(now_s)
+        self.working = True
+        self.link_lead_s += start_s - end_s
+        self._scan_all(now_s)
+        self._book_break(start_s)
+
+    def _scan_all(self, now_s: float) -> None:
+        for link in self.links.values():
+            link.scan(now_s)
