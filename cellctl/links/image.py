@@ -75,6 +75,9 @@ class Image:
             self._alive_s = self._clock()
             self._on_change()
 
+    def now_s(self) -> float:
+        return self._clock()
+
     def silent_s(self) -> float:
         """For how long this connection has shown no life."""
         return self._clock() - max(self._alive_s, self._connected_s)

@@ -23,6 +23,8 @@ class Addresses:
     reads: Sequence[Point]
     writes: Mapping[str, str]
     """The address of each of the controller's tags. Empty: this connection must never write."""
+    silent: bool = False
+    """Shadow mode and the probe: not even a request that only serves reading, such as a Sparkplug rebirth."""
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,9 @@ from cellctl.control.handshake import LARGEST_NUMBER
 from cellctl.errors import KeyProblem, suggestion
 from cellctl.links.counts import CountField
 from cellctl.links.mqtt.settings import Broker, MqttConnection, SparkplugConnection
+from cellctl.links.opcua.nodeid import check_node_id
 from cellctl.links.opcua.settings import OpcUaConnection
-from cellctl.links.tags import ALL_TAGS
+from cellctl.links.tags import ALL_TAGS, PLC_HEARTBEAT_TAG
 
 SITE_FORMAT = 1
 
@@ -149,4 +150,13 @@ def _checked(file: SiteFile, machine: Machine) -> MachineSite:
         elif count.source is not None and count.source not in file.sources:
             remedy = suggestion(count.source, file.sources)
             raise KeyProblem((*where, "source"), f'there is no source "{count.source}". {remedy}')
+        elif connection := wiring.plc if count.source is None else file.sources[count.source].connection:
+            count.check(connection, where)
+            if isinstance(connection, OpcUaConnection):
+                for name, place in count.places.items():
+                    check_node_id(place.tag, (*where, name) if name else where)
+    if isinstance(wiring.plc, OpcUaConnection):
+        wiring.plc.check_tags(
+            ALL_TAGS if wiring.mode == "automatic" else [PLC_HEARTBEAT_TAG], wiring.tags, key
+        )
     return wiring

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 
 from cellctl.cell.model import Machine
@@ -56,6 +56,7 @@ class Wiring:
             points.setdefault(source, []).extend(counter.points)
 
         def channel(name: str, connection: Connection, addresses: Addresses, image: Image) -> Channel:
+            addresses = replace(addresses, silent=wiring.mode == "shadow")
             module, port_class = _PORTS[connection.link]
             port = getattr(import_module(module), port_class)(connection, addresses, image, site.folder)
             return Channel(name, connection, addresses, image, port)

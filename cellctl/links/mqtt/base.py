@@ -1,5 +1,7 @@
 """What the JSON and Sparkplug ports have alike: one subscription to a broker that fills an image."""
 
+import math
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,7 +10,7 @@ import aiomqtt
 
 from cellctl.links.image import Image
 from cellctl.links.mqtt.client import Dialer, silence_for
-from cellctl.links.mqtt.session import Session
+from cellctl.links.mqtt.session import Receiver, Session
 from cellctl.links.mqtt.settings import Broker
 from cellctl.links.port import Addresses, LinkError
 
@@ -36,17 +38,25 @@ class BrokerPort(ABC):
     def tick(self) -> None:
         """Called once subscribed, and then at least twice a second."""
 
-    async def session(self) -> None:
+    async def session(self, for_s: float = math.inf, overhear: Receiver | None = None) -> None:
+        """The arguments are for the probe, which listens for a while and looks at the messages too."""
+
+        def receive(topic: str, payload: bytes, retained: bool) -> None:
+            self.receive(topic, payload, retained)
+            if overhear is not None:
+                overhear(topic, payload, retained)
+
         stale_after_s = self._image.stale_after_s
         async with self._dialer.connect("link", silence_s=silence_for(stale_after_s)) as session:
             self.begin()
-            await session.listen(self.topics(), self.receive)
+            await session.listen(self.topics(), receive)
             self._session = session
             try:
                 self._image.connected()
-                while True:
+                end_s = time.monotonic() + for_s
+                while (left_s := end_s - time.monotonic()) > 0:
                     self.tick()
-                    await session.stay(min(stale_after_s / 4, 0.5))
+                    await session.stay(min(stale_after_s / 4, 0.5, left_s))
             finally:
                 self._session = None
 

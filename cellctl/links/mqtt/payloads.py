@@ -139,8 +139,6 @@ GATEWAYS: dict[str, Callable[[object], Tags]] = {
     "opcua-pubsub": _opcua_pubsub,
 }
 """The formats in which a message may hold any subset of the tags."""
-UNNAMED = frozenset({"bare", "umh"})
-"""The formats in which a topic has one value, which needs no tag."""
 
 
 def finder(payload: str, document: object) -> Callable[[str], object]:

@@ -12,6 +12,7 @@ from cellctl.links.mqtt.settings import MqttConnection, Online
 from cellctl.links.mqtt.signals import is_plc, reading
 from cellctl.links.mqtt.values import Malformed, parse
 from cellctl.links.port import Addresses, Point
+from cellctl.links.tags import HEARTBEAT_TAGS, SEQUENCE_TAG
 
 
 class MqttPort(BrokerPort):
@@ -72,14 +73,18 @@ class MqttPort(BrokerPort):
             self._image.alive()
 
     async def write_command(self, tags: Mapping[str, int]) -> None:
-        self._write("command", tags)
+        self._write(SEQUENCE_TAG, tags)
 
     async def write_heartbeat(self, tags: Mapping[str, int]) -> None:
-        self._write("heartbeat", tags)
+        self._write(HEARTBEAT_TAGS[0], tags)
 
-    def _write(self, level: str, tags: Mapping[str, int]) -> None:
+    def topic_of(self, tag: str) -> str:
+        """Where one of the controller's tags is published."""
+        return f"{self._connection.topic}/{'heartbeat' if tag in HEARTBEAT_TAGS else 'command'}"
+
+    def _write(self, one_tag: str, tags: Mapping[str, int]) -> None:
         payload = json.dumps(self.addressed(tags), separators=(",", ":")).encode()
-        self.publish(f"{self._connection.topic}/{level}", payload, qos=1)
+        self.publish(self.topic_of(one_tag), payload, qos=1)
 
 
 def _says_online(online: Online, payload: bytes) -> bool:

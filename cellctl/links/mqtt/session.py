@@ -14,7 +14,7 @@ from typing import Any, NoReturn, TypeVar
 
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
-from paho.mqtt.client import MQTT_ERR_SUCCESS
+from paho.mqtt.client import MQTT_ERR_SUCCESS, MQTTMessage
 
 T = TypeVar("T")
 Receiver = Callable[[str, bytes, bool], None]
@@ -50,6 +50,8 @@ class Session(aiomqtt.Client):
         )
         self._line: socket.socket | None = None
         self._problem: str | None = None
+        self._receiver: Receiver = lambda topic, payload, retained: None
+        self._arrived: list[MQTTMessage] = []
         self._backed_up = False
         self._silent_looks = 0
         self._next_look: asyncio.TimerHandle | None = None
@@ -82,14 +84,16 @@ class Session(aiomqtt.Client):
     def send(self, topic: str, payload: bytes, qos: int) -> None:
         """Publish at once, not retained, without waiting for the broker. It dies with this connection."""
         self._check()
-        if self._backed_up or self._client.publish(topic, payload, qos).rc != MQTT_ERR_SUCCESS:
+        overfull = len(self._client._out_packet) > _MOST_QUEUED
+        if overfull or self._client.publish(topic, payload, qos).rc != MQTT_ERR_SUCCESS:
             self.close("is not taking our messages.")
         self._write()
         self._check()
 
     async def listen(self, topics: Iterable[str], receiver: Receiver) -> None:
         """Subscribe, and hand over each message as it is read, so that there is no queue to overflow."""
-        self._client.on_message = lambda _, __, m: receiver(m.topic, bytes(m.payload), bool(m.retain))
+        self._receiver = receiver
+        self._client.on_message = lambda _, __, message: self._arrived.append(message)
         wanted = list(topics)
         granted = await self.subscribe([(topic, 1) for topic in wanted])
         for topic, code in zip(wanted, granted, strict=False):
@@ -155,6 +159,10 @@ class Session(aiomqtt.Client):
             self._client.loop_read()
             while isinstance(self._line, ssl.SSLSocket) and self._line.pending():
                 self._client.loop_read()
+            # Outside paho's callback, whose lock would hang a receiver that publishes.
+            arrived, self._arrived = self._arrived, []
+            for message in arrived:
+                self._receiver(message.topic, bytes(message.payload), bool(message.retain))
         except Exception as error:  # paho raises what it likes on bytes that are not MQTT.
             self.close(f"sent something that could not be read ({type(error).__name__}).")
 

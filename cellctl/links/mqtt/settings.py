@@ -135,7 +135,7 @@ class SparkplugConnection(Broker):
     prefix: str = ""
     """Put before a handshake tag's name to make its metric's, unless the tag is listed by itself."""
     rebirth: bool | None = None
-    """Whether the node may be asked to repeat its birth. By default it may, except as a PLC only watched."""
+    """Whether the node may be asked for its birth. By default yes, but not in shadow or by the probe."""
 
     def address(self, tag: str) -> str:
         """Where a handshake tag is, unless the machine's `tags` table lists it."""
