@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from cellctl.cell.equations import Equations
 from cellctl.cell.graph import loops
 from cellctl.cell.model import kept_fraction
+from cellctl.cell.names import some
 from cellctl.cell.schema import PartTable
 from cellctl.errors import KeyProblem, suggestion
 
@@ -35,12 +36,10 @@ def solve_flow(parts: Parts, demand_per_s: Mapping[str, float]) -> Flow:
     fresh = {name: f"\0{name}" if fed_by[name] else name for name in raw}
     for name, part in parts.items():
         if fed_by[name]:
-            terms = {source: -pieces for source, pieces in fed_by[name].items()}
-            terms[name] = terms.get(name, 0.0) + 1
-            equations.add(terms | ({fresh[name]: -1.0} if name in raw else {}))
+            equations.add(_balance(name, fed_by[name]) | ({fresh[name]: -1.0} if name in raw else {}))
         if taken_by[name]:
             terms = {assembly: -pieces for assembly, pieces in taken_by[name].items()}
-            equations.add(terms | {name: kept_fraction(part.split)})
+            equations.add({name: kept_fraction(part.split)} | terms)
 
     for name, demand in demand_per_s.items():
         implied = equations.value(fresh.get(name, name))
@@ -64,10 +63,22 @@ def solve_flow(parts: Parts, demand_per_s: Mapping[str, float]) -> Flow:
             )
         if value <= 0:
             raise _unbalanced(name)
+        if not 1e-18 < value < 1e18:
+            message = (
+                f"its rate works out at {value * 3600:g}/h. Check the numbers in from, yields and split."
+            )
+            raise KeyProblem(("parts", name), message)
         return value
 
     rates = {name: rate(name, name) for name in parts}
     return Flow(rates, {name: rate(name, unknown) for name, unknown in fresh.items()}, fed_by, taken_by)
+
+
+def _balance(name: str, sources: Mapping[str, float]) -> dict[str, float]:
+    """A part's rate less what its sources, itself perhaps among them, turn into it."""
+    not_returning = 1 - sources.get(name, 0.0)
+    others = {source: -pieces for source, pieces in sources.items() if source != name}
+    return {name: not_returning if abs(not_returning) > 1e-9 else 0.0} | others
 
 
 def _unbalanced(name: str) -> KeyProblem:
@@ -92,7 +103,7 @@ def _links(parts: Parts) -> tuple[Links, Links]:
         if sum(part.split.values()) > 1 + 1e-9:
             raise KeyProblem(
                 ("parts", name, "split"),
-                f"the fractions add up to {sum(part.split.values()):g}. Make them add up to 1 or less.",
+                f"the fractions add up to {sum(part.split.values()):.10g}. Make them add up to 1 or less.",
             )
         if part.inputs and not part.route:
             raise KeyProblem(("parts", name, "from"), "an assembly needs a step to be made in. Add a route.")
@@ -131,7 +142,7 @@ def _raw_parts(parts: Parts, fed_by: Links, taken_by: Links) -> dict[str, None]:
     routeless = {name for name, part in parts.items() if not part.route}
     for loop in loops({name: routeless.intersection(edges[name]) for name in parts if name in routeless}):
         raise KeyProblem(
-            ("parts", loop[0]), f"{', '.join(loop)} go round without a step. Give one of them a route."
+            ("parts", loop[0]), f"{some(loop)} go round without a step. Give one of them a route."
         )
     for name, part in parts.items():
         if part.supply and name not in raw:
@@ -155,18 +166,17 @@ def _check_way_out(loop: list[str], parts: Parts, fed_by: Links, taken_by: Links
         if members.intersection(taken_by[name]):
             raise KeyProblem(
                 ("parts", name),
-                f"{', '.join(loop)} form a loop with no way out or in: an assembly waits for its own product."
-                " Remove the input from `from`.",
+                f"{some(loop)} form a loop through an assembly, which would wait for its own product."
+                " Remove the input from `from`, or let recovered pieces leave as a part of their own.",
             )
     # A loop drains exactly when a steady feed into every member gives each a finite, positive rate.
     equations = Equations()
     for name in loop:
-        terms = {source: -pieces for source, pieces in fed_by[name].items() if source in members}
-        returning = 1 + terms.get(name, 0.0)
-        equations.add(terms | {name: returning if abs(returning) > 1e-9 else 0.0}, 1.0)
+        sources = {source: pieces for source, pieces in fed_by[name].items() if source in members}
+        equations.add(_balance(name, sources), 1.0)
     if not all((equations.value(name) or 0.0) > 0 for name in loop):
         raise KeyProblem(
             ("parts", loop[0], "split" if parts[loop[0]].split else "yields"),
-            f"{' -> '.join([*loop, loop[0]])} is a loop with no way out: as many pieces come back as go in."
+            f"{some([*loop, loop[0]], ' -> ')} is a loop with no way out: as many pieces come back as go in."
             " Lower a split, so that some leave.",
         )

@@ -1,13 +1,17 @@
 """From a cell file to a checked `Cell`."""
 
 import hashlib
+import re
 from pathlib import Path
 
 from cellctl.cell.document import parse_document, problems_in
 from cellctl.cell.flow import Flow, solve_flow
-from cellctl.cell.model import Buffer, Cell, Machine, Operation, Part, kept_fraction
+from cellctl.cell.limits import MOST_LINKS, MOST_OPERATIONS
+from cellctl.cell.machines import build_machines
+from cellctl.cell.model import Buffer, Cell, Operation, Part, kept_fraction
 from cellctl.cell.schema import CELL_FORMAT, CellFile
 from cellctl.cell.shifts import build_calendar
+from cellctl.cell.syntax import outline
 from cellctl.cell.text import read_text
 from cellctl.cell.units import DAY_S, WEEK_S
 from cellctl.errors import KeyProblem, suggestion
@@ -18,28 +22,50 @@ def load_cell(path: Path) -> Cell:
 
 
 def parse_cell(text: str, source: str = "cell.toml") -> Cell:
-    file = parse_document(text, source, CellFile, CELL_FORMAT)
     with problems_in(source):
-        calendar = build_calendar(file.calendar) if file.calendar else None
-        periods_s = (calendar.day_s, calendar.week_s) if calendar else (DAY_S, WEEK_S)
-        demands = {name: part.demand.per_s(*periods_s) for name, part in file.parts.items() if part.demand}
-        flow = solve_flow(file.parts, demands)
-        parts = {name: _part(name, file, flow, periods_s) for name in file.parts}
-        work: dict[str, list[Operation]] = {name: [] for name in file.machines}
-        buffers: set[str] = set()
-        for part in parts.values():
-            for operation in part.route:
-                work[operation.machine].append(operation)
-                for buffer in operation.buffers:
-                    if buffer.name in buffers:
-                        message = f'two buffers would be called "{buffer.name}". Rename this part.'
-                        raise KeyProblem(("parts", part.name), message)
-                    buffers.add(buffer.name)
-        if not buffers:
-            raise KeyProblem(("parts",), "no part has a route, so there is nothing to make. Add one.")
-        machines = {name: _machine(name, file, operations) for name, operations in work.items()}
+        return build_cell(text, source)
+
+
+def build_cell(text: str, source: str) -> Cell:
+    """Raises `KeyProblem` where the keys do not fit together, for a caller that knows where they came from."""
+    # Counted in the text first, since parsing a file far beyond the limit takes many seconds.
+    _check_size(len(re.findall(r"\bmachine *=", outline(text))), 0)
+    file = parse_document(text, source, CellFile, CELL_FORMAT)
+    _check_size(
+        sum(len(part.route) for part in file.parts.values()),
+        sum(len(part.inputs) + len(part.yields) + len(part.split) for part in file.parts.values()),
+    )
+    calendar = build_calendar(file.calendar) if file.calendar else None
+    periods_s = (calendar.day_s, calendar.week_s) if calendar else (DAY_S, WEEK_S)
+    demands = {name: part.demand.per_s(*periods_s) for name, part in file.parts.items() if part.demand}
+    flow = solve_flow(file.parts, demands)
+    parts = {name: _part(name, file, flow, periods_s) for name in file.parts}
+    work: dict[str, list[Operation]] = {name: [] for name in file.machines}
+    buffers: set[str] = set()
+    for part in parts.values():
+        for operation in part.route:
+            work[operation.machine].append(operation)
+            for buffer in operation.buffers:
+                if buffer.name in buffers:
+                    message = f'two buffers would be called "{buffer.name}". Rename this part.'
+                    raise KeyProblem(("parts", part.name), message)
+                buffers.add(buffer.name)
+    if not buffers:
+        raise KeyProblem(("parts",), "no part has a route, so there is nothing to make. Add one.")
     version = hashlib.sha256("\n".join(text.splitlines()).encode()).hexdigest()[:12]
-    return Cell(file.name or Path(source).stem, machines, parts, source, text, version, calendar)
+    name = file.name or Path(source).stem
+    return Cell(name, build_machines(file, work), parts, source, text, version, calendar)
+
+
+def _check_size(operations: int, links: int) -> None:
+    for count, most, what in (
+        (operations, MOST_OPERATIONS, "operations"),
+        (links, MOST_LINKS, "entries in from, yields and split"),
+    ):
+        if count > most:
+            raise KeyProblem(
+                ("parts",), f"{count:,} {what} are more than the limit of {most:,}. Divide the cell."
+            )
 
 
 def _part(name: str, file: CellFile, flow: Flow, periods_s: tuple[float, float]) -> Part:
@@ -110,50 +136,3 @@ def _operation(
     time_s = 1 / step.rate.per_s(*periods_s) if step.rate else step.time
     assert time_s is not None
     return Operation(name, part, index + 1, step.machine, time_s, rate_per_s, setup_s, table.family, buffers)
-
-
-def _machine(name: str, file: CellFile, operations: list[Operation]) -> Machine:
-    table = file.machines[name]
-    meanings: dict[str, list[str]] = {}
-    for operation in operations:
-        meanings.setdefault(operation.part, []).append(operation.name)
-    names = dict.fromkeys(operation.name for operation in operations)
-    ambiguous = names.keys() & meanings.keys()
-    meanings |= {operation: [operation] for operation in names}
-
-    def resolve(label: str, *key: str | int) -> list[str]:
-        if label in ambiguous:
-            message = f'"{label}" is both a part and an operation of {name}. Rename the part.'
-            raise KeyProblem(("machines", name, *key), message)
-        if label not in meanings:
-            message = f'{name} works on no part or operation "{label}". {suggestion(label, meanings)}'
-            raise KeyProblem(("machines", name, *key), message)
-        return meanings[label]
-
-    entries = [
-        (before, after, time) for before, row in table.changeover.items() for after, time in row.items()
-    ]
-    matrix_s: dict[tuple[str, str], float] = {}
-    # An entry that names an operation overrides one that names its part.
-    for before, after, time_s in sorted(entries, key=lambda entry: (entry[1] in names, entry[0] in names)):
-        for source in resolve(before, "changeover", before):
-            for target in resolve(after, "changeover", before, after):
-                matrix_s[source, target] = time_s
-
-    wheel = None
-    rule = table.rule or ("wheel" if table.wheel else file.rule or "auto")
-    if table.wheel is not None:
-        wheel = tuple(item for at, label in enumerate(table.wheel) for item in resolve(label, "wheel", at))
-        if sorted(wheel) != sorted(names):
-            message = f"a wheel visits every operation once. List each of: {', '.join(names)}."
-            raise KeyProblem(("machines", name, "wheel"), message)
-    return Machine(
-        name=name,
-        operations=tuple(operations),
-        policy=table.policy or file.policy or "backoff",
-        rule=rule,
-        epsilon=table.epsilon or file.epsilon,
-        wheel=wheel,
-        setup_within_family_s=table.setup_within_family,
-        matrix_s=matrix_s,
-    )

@@ -2,9 +2,10 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from cellctl.cell.document import Name, Table
+from cellctl.cell.limits import MOST_MACHINES, MOST_PARTS
 from cellctl.cell.model import PolicyName, RuleName
 from cellctl.cell.shifts import CalendarTable
 from cellctl.cell.units import Duration, PositiveDuration, RateField
@@ -32,12 +33,14 @@ class MachineTable(Scheduling):
     """The changeover time between parts of one family."""
     changeover: dict[str, dict[str, Duration]] = Field(default_factory=dict)
     """changeover.FROM.TO, between parts or operations. Takes precedence."""
-    wheel: list[str] | None = None
+    wheel: list[Name] | None = None
     """The cycle for the rule wheel, as parts or operations, each once."""
 
 
 class StepTable(Table):
-    machine: str
+    model_config = ConfigDict(json_schema_extra={"oneOf": [{"required": ["time"]}, {"required": ["rate"]}]})
+
+    machine: Name
     """The machine that does this step."""
     time: PositiveDuration | None = None
     """The time a piece. Give this or rate."""
@@ -87,5 +90,7 @@ class CellFile(Scheduling):
     """The longest a piece takes from one operation to the next."""
     calendar: CalendarTable | None = None
     """When the cell works. Without it, always."""
-    machines: Annotated[dict[Name, MachineTable], Field(min_length=1)]
-    parts: Annotated[dict[Name, PartTable], Field(min_length=1)]
+    machines: Annotated[dict[Name, MachineTable], Field(min_length=1, max_length=MOST_MACHINES)]
+    """Each machine, by its name."""
+    parts: Annotated[dict[Name, PartTable], Field(min_length=1, max_length=MOST_PARTS)]
+    """Each part, by its name. Their order breaks ties."""

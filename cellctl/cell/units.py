@@ -2,10 +2,21 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Annotated
 
-from pydantic import AfterValidator, PlainValidator, WithJsonSchema
+from pydantic import AfterValidator, PlainValidator, ValidationInfo, WithJsonSchema
+
+from cellctl.cell.names import printable, tidy
+from cellctl.cell.numerals import (
+    NUMERAL,
+    AmbiguousNumber,
+    DecimalMark,
+    is_ambiguous,
+    marks_shown,
+    parse_number,
+)
 
 DAY_S = 86_400.0
 WEEK_S = 7 * DAY_S
@@ -19,9 +30,11 @@ _SPELLINGS = {
     WEEK_S: ("week", "weeks", "wk", "w"),
 }
 UNIT_S = {name: seconds for seconds, names in _SPELLINGS.items() for name in names}
-_NUMBER = r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?|nan)"
-_DURATION = re.compile(rf"({_NUMBER})\s*([^\W\d]*)", re.IGNORECASE)
-_RATE = re.compile(rf"({_NUMBER})\s*(?:(?:/|per\b)\s*([^\W\d]*))?", re.IGNORECASE)
+PIECES = r"(?:pieces?|pcs?|parts?|units?|items?|ea|each|stk|stück)\b\.?"
+_UNIT = r"([^\W\d]*)\.?"
+_DURATION = re.compile(rf"({NUMERAL}) ?{_UNIT}(?: ?(?:/|per\b) ?{PIECES})?", re.IGNORECASE)
+_RATE = re.compile(rf"({NUMERAL}) ?(?:{PIECES})? ?(?:(?:/|per\b) ?{_UNIT})?", re.IGNORECASE)
+_LONGEST = 100
 _LARGEST = 1e12
 
 
@@ -36,12 +49,26 @@ class Rate:
         return self.pieces / {DAY_S: day_s, WEEK_S: week_s}.get(self.period_s, self.period_s)
 
 
-def _quantity(value: object, pattern: re.Pattern[str], examples: str) -> tuple[float, float]:
-    text = str(value).strip()
-    match = pattern.fullmatch(text)
+def _match(value: object, pattern: re.Pattern[str]) -> re.Match[str] | None:
+    text = " ".join(tidy(str(value)).split())
+    return pattern.fullmatch(text) if len(text) <= _LONGEST else None
+
+
+def decimal_marks(texts: Iterable[str]) -> set[DecimalMark]:
+    """The decimal marks that a file's durations and rates show beyond doubt."""
+    found = (_match(text, _DURATION) or _match(text, _RATE) for text in texts if "." in text or "," in text)
+    return marks_shown(match[1] for match in found if match and (match[2] or "").lower() in UNIT_S)
+
+
+def _quantity(
+    value: object, pattern: re.Pattern[str], examples: str, marks: Iterable[DecimalMark]
+) -> tuple[float, float]:
+    text = printable(str(value).strip(), _LONGEST)
+    match = _match(value, pattern)
     if match is None:
         raise ValueError(f'"{text}" is not a number with a unit. Write {examples.format(45)}.')
-    number = float(match[1])
+    unit_s = UNIT_S.get((match[2] or "").lower())
+    number = parse_number(match[1], _mark(match[1], set(marks), unit_s if pattern is _RATE else None))
     if not math.isfinite(number):
         raise ValueError(f'"{text}" is not a finite number. Write {examples.format(45)}.')
     if number < 0:
@@ -50,20 +77,35 @@ def _quantity(value: object, pattern: re.Pattern[str], examples: str) -> tuple[f
         raise ValueError(f'"{text}" is beyond any real plant. Check the number and its unit.')
     if not match[2]:
         raise ValueError(f'"{text}" has no unit. Write {examples.format(match[1])}.')
-    if match[2].lower() not in UNIT_S:
+    if unit_s is None:
         raise ValueError(f'"{text}" has the unknown unit "{match[2]}". Use ms, s, min, h, d or week.')
-    return number, UNIT_S[match[2].lower()]
+    return abs(number), unit_s
 
 
-def parse_duration(value: object) -> float:
-    """Seconds in a text such as "45 s" or "1.5h"."""
-    number, unit_s = _quantity(value, _DURATION, '"{0} s" or "{0} min"')
+def _mark(numeral: str, marks: set[DecimalMark], period_s: float | None) -> DecimalMark | None:
+    """How to read 1,500 or 1.500: as the file's other numbers are written, or else as TOML would."""
+    if len(marks) > 1 or not is_ambiguous(numeral):
+        return None
+    if "," in numeral or "," in marks:
+        return next(iter(marks), None)
+    # Few people want 2.000 pieces a week to mean two.
+    daily = period_s is not None and period_s >= DAY_S
+    if (daily and numeral.endswith("00")) or (
+        not marks and (daily or (period_s == 3600 and numeral[-1] == "0"))
+    ):
+        raise AmbiguousNumber(numeral)
+    return "."
+
+
+def parse_duration(value: object, marks: Iterable[DecimalMark] = ()) -> float:
+    """Seconds in a text such as "45 s" or "1.5h". `marks` are the decimal marks used around it."""
+    number, unit_s = _quantity(value, _DURATION, '"{0} s" or "{0} min"', marks)
     return number * unit_s
 
 
-def parse_rate(value: object) -> Rate:
+def parse_rate(value: object, marks: Iterable[DecimalMark] = ()) -> Rate:
     """A text such as "40/h", which must be above zero."""
-    number, unit_s = _quantity(value, _RATE, '"{0}/h" or "{0}/min"')
+    number, unit_s = _quantity(value, _RATE, '"{0}/h" or "{0}/min"', marks)
     if number == 0:
         raise ValueError(f'"{value}" is zero. Give a rate above zero, or remove what is not made.')
     return Rate(number, unit_s)
@@ -83,11 +125,34 @@ def _above_zero(seconds: float) -> float:
     return seconds
 
 
-def _text_schema(separator: str, *examples: str) -> WithJsonSchema:
-    pattern = rf"^\s*[0-9.][0-9.,' eE+-]*{separator}\s*[A-Za-z]+\s*$"
-    return WithJsonSchema({"type": "string", "pattern": pattern, "examples": list(examples)})
+def _duration_in_file(value: object, info: ValidationInfo) -> float:
+    return parse_duration(value, (info.context or {}).get("decimal_marks", ()))
 
 
-Duration = Annotated[float, PlainValidator(parse_duration), _text_schema("", "45 s", "1.5 h")]
+def _rate_in_file(value: object, info: ValidationInfo) -> Rate:
+    return parse_rate(value, (info.context or {}).get("decimal_marks", ()))
+
+
+def _any_case(words: Iterable[str]) -> str:
+    """JSON Schema's patterns have no flag for this."""
+    return "|".join("".join(f"[{letter}{letter.upper()}]" for letter in word) for word in words)
+
+
+def _text_schema(before_unit: str, after_unit: str, *examples: str) -> WithJsonSchema:
+    number = r"\+?[.,]?[0-9][0-9.,'’_\s]*([eE][+-]?[0-9]+)?"
+    pattern = rf"^\s*{number}\s*{before_unit}({_any_case(UNIT_S)})\.?\s*{after_unit}$"
+    message = f"Write a number and a unit, such as {examples[0]}."
+    return WithJsonSchema(
+        {"type": "string", "pattern": pattern, "patternErrorMessage": message, "examples": list(examples)}
+    )
+
+
+_PER = rf"(/|{_any_case(['per'])})\s*"
+_WORD = r"[A-Za-zü.]+\s*"
+Duration = Annotated[
+    float, PlainValidator(_duration_in_file), _text_schema("", f"({_PER}{_WORD})?", "45 s", "1.5 h")
+]
 PositiveDuration = Annotated[Duration, AfterValidator(_above_zero)]
-RateField = Annotated[Rate, PlainValidator(parse_rate), _text_schema("(/|per)", "40/h", "2000/week")]
+RateField = Annotated[
+    Rate, PlainValidator(_rate_in_file), _text_schema(f"({_WORD})?{_PER}", "", "40/h", "2000/week")
+]

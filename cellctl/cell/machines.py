@@ -1,0 +1,104 @@
+"""Each machine's changeovers and wheel, from the names in the cell file to operations."""
+
+from collections.abc import Mapping, Sequence
+
+from cellctl.cell.limits import MOST_CHANGEOVERS
+from cellctl.cell.model import Machine, Operation
+from cellctl.cell.names import some
+from cellctl.cell.schema import CellFile, MachineTable
+from cellctl.errors import KeyProblem, suggestion
+
+
+class _Labels:
+    """What the names in one machine's table stand for. A part stands for all its operations there."""
+
+    def __init__(self, machine: str, operations: Sequence[Operation]) -> None:
+        self.machine = machine
+        self.operations = dict.fromkeys(operation.name for operation in operations)
+        self._meanings: dict[str, list[str]] = {}
+        for operation in operations:
+            self._meanings.setdefault(operation.part, []).append(operation.name)
+        self._ambiguous = self.operations.keys() & self._meanings.keys()
+        self._meanings |= {name: [name] for name in self.operations}
+
+    def resolve(self, label: str, *key: str | int) -> list[str]:
+        if label in self._ambiguous:
+            message = f'"{label}" is both a part and an operation of {self.machine}. Rename the part.'
+        elif label not in self._meanings:
+            remedy = suggestion(label, self._meanings)
+            message = f'{self.machine} works on no part or operation "{label}". {remedy}'
+        else:
+            return self._meanings[label]
+        raise KeyProblem(("machines", self.machine, *key), message)
+
+    def pair(self, before: str, after: str) -> tuple[str, str]:
+        """FROM and TO. Written without quotes, as in P.1.P.2, TOML has divided them at the first dot."""
+        if before in self._meanings and after in self._meanings:
+            return before, after
+        whole = f"{before}.{after}"
+        cuts = [(whole[:at], whole[at + 1 :]) for at in range(len(before), len(whole)) if whole[at] == "."]
+        pairs = [cut for cut in cuts if all(label in self._meanings for label in cut)]
+        if len(pairs) > 1:
+            message = 'this can be read in two ways. Put each name in quotes, as in "P.1"."P.2".'
+            raise KeyProblem(("machines", self.machine, "changeover", before, after), message)
+        return pairs[0] if pairs else (before, after)
+
+
+def build_machines(file: CellFile, work: Mapping[str, Sequence[Operation]]) -> dict[str, Machine]:
+    machines = {}
+    pairs_left = MOST_CHANGEOVERS
+    for name, operations in work.items():
+        table, labels = file.machines[name], _Labels(name, operations)
+        matrix_s = _matrix_s(table, labels, pairs_left)
+        pairs_left -= len(matrix_s)
+        machines[name] = Machine(
+            name=name,
+            operations=tuple(operations),
+            policy=table.policy or file.policy or "backoff",
+            rule=table.rule or ("wheel" if table.wheel else file.rule or "auto"),
+            epsilon=table.epsilon or file.epsilon,
+            wheel=None if table.wheel is None else _wheel(table.wheel, labels),
+            setup_within_family_s=table.setup_within_family,
+            matrix_s=matrix_s,
+        )
+    return machines
+
+
+def _matrix_s(table: MachineTable, labels: _Labels, most_pairs: int) -> dict[tuple[str, str], float]:
+    entries: dict[tuple[str, str], float] = {}
+    for before, row in table.changeover.items():
+        for after, time_s in row.items():
+            if entries.setdefault(labels.pair(before, after), time_s) != time_s:
+                message = "this changeover is given twice, with and without quotes. Keep one."
+                raise KeyProblem(("machines", labels.machine, "changeover", before, after), message)
+    matrix_s: dict[tuple[str, str], float] = {}
+    # An entry that names an operation overrides one that names its part.
+    for before, after in sorted(
+        entries, key=lambda it: (it[1] in labels.operations, it[0] in labels.operations)
+    ):
+        sources = labels.resolve(before, "changeover", before)
+        targets = labels.resolve(after, "changeover", before, after)
+        for source in sources:
+            for target in targets:
+                matrix_s[source, target] = entries[before, after]
+            if len(matrix_s) > most_pairs:
+                raise KeyProblem(
+                    ("machines", labels.machine, "changeover"),
+                    f"the matrices cover more than the limit of {MOST_CHANGEOVERS:,} pairs of operations."
+                    " Use families, and list only the exceptions.",
+                )
+    return matrix_s
+
+
+def _wheel(listed: list[str], labels: _Labels) -> tuple[str, ...]:
+    wheel: dict[str, None] = {}
+    for index, label in enumerate(listed):
+        for operation in labels.resolve(label, "wheel", index):
+            if operation in wheel:
+                message = f"a wheel visits every operation once, and {operation} comes twice. Remove one."
+                raise KeyProblem(("machines", labels.machine, "wheel", index), message)
+            wheel[operation] = None
+    if missing := [operation for operation in labels.operations if operation not in wheel]:
+        message = f"a wheel visits every operation once. Add {some(missing)}."
+        raise KeyProblem(("machines", labels.machine, "wheel"), message)
+    return tuple(wheel)
