@@ -27,7 +27,7 @@ def parse_cell(text: str, source: str = "cell.toml") -> Cell:
 
 
 def build_cell(text: str, source: str) -> Cell:
-    """Raises `KeyProblem` where the keys do not fit together, for a caller that knows where they came from."""
+    """Raises `KeyProblem` where the keys do not fit together, for a caller that knows their origin."""
     # Counted in the text first, since parsing a file far beyond the limit takes many seconds.
     _check_size(len(re.findall(r"\bmachine *=", outline(text))), 0)
     file = parse_document(text, source, CellFile, CELL_FORMAT)

@@ -1,0 +1,1 @@
+"""Routings and changeovers from spreadsheets, made into a cell file. No controller imports this."""

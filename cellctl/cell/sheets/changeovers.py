@@ -1,0 +1,187 @@
+"""Changeover times: matrices with FROM down the side and TO along the top, or a list of from, to and time."""
+
+import re
+from dataclasses import dataclass, field
+
+from cellctl.cell.names import some
+from cellctl.cell.sheets.columns import (
+    CHANGEOVER_HEADERS,
+    Column,
+    Header,
+    Vocabulary,
+    missing_column,
+    settle,
+    unit_in,
+)
+from cellctl.cell.sheets.draft import Draft
+from cellctl.cell.sheets.grid import Choices, Row, Sheet
+from cellctl.cell.sheets.table import Rows, check_widths
+from cellctl.cell.sheets.values import Values, is_nothing
+from cellctl.errors import InputError, suggestion
+
+
+@dataclass
+class _Matrix:
+    header: Row
+    titles: list[str]
+    """The texts that may name its machine and unit, the nearest first."""
+    rows: list[Row] = field(default_factory=list)
+
+
+class ChangeoverReader:
+    def __init__(self, draft: Draft, choices: Choices) -> None:
+        self._draft, self._choices = draft, choices
+        self._work = {
+            machine: {label for part, number in steps for label in (part.name, f"{part.name}.{number}")}
+            for machine, steps in draft.steps_by_machine().items()
+        }
+        # An operation goes by the sheet's own step number, or else by its place in the route.
+        steps = [
+            (part.name, n, step) for part in draft.parts.values() for n, step in enumerate(part.steps, 1)
+        ]
+        self._labels = {f"{name}.{n}".casefold(): f"{name}.{n}" for name, n, _ in steps}
+        self._labels |= {
+            f"{name}.{step.label}".casefold(): f"{name}.{n}" for name, n, step in steps if step.order
+        }
+        self._labels |= {name.casefold(): name for name in draft.parts}
+
+    def read(self, sheet: Sheet) -> bool:
+        """Whether the sheet held changeovers."""
+        header = Vocabulary(CHANGEOVER_HEADERS, self._choices).find_header(sheet)
+        if header and {"from", "to"} <= header.candidates.keys() and len(header.candidates) > 2:
+            self._read_list(sheet, header)
+            return True
+        side = min((at for row in sheet.rows for at in row.filled if self._label(row, at)), default=0)
+        matrices = self._matrices(sheet, side)
+        for matrix in matrices:
+            self._read_matrix(sheet, matrix, side)
+        return bool(matrices)
+
+    def _label(self, row: Row, column: int) -> str | None:
+        return self._labels.get(" ".join(row.at(column).text.split()).casefold())
+
+    def _known(self, values: Values, row: Row, column: Column) -> str:
+        name = values.name(row, column)
+        if (label := self._label(row, column.index)) is None:
+            problem = (
+                f'the routings have no part or operation "{name}". {suggestion(name, self._draft.parts)}'
+            )
+            raise values.sheet.error(row, column.index, problem if name else "no part is named. Fill it in.")
+        return label
+
+    def _read_list(self, sheet: Sheet, header: Header) -> None:
+        columns = settle(sheet, header, self._choices, {"from": "", "to": "", "changeover": ""})
+        if "changeover" not in columns:
+            raise missing_column(sheet, header, "changeover", "Changeover (min)")
+        table = Rows(sheet, header, columns, self._choices, self._draft.notes)
+        rows = [row for row in table.rows if len(row.filled) > 1]
+        pairs = [[self._known(table.values, row, columns[end]) for end in ("from", "to")] for row in rows]
+        titles = [
+            row.at(at).text for row in sheet.rows if row.number < header.row.number for at in row.filled
+        ]
+        machine = ""
+        if "machine" not in columns:
+            machine = self._machine(sheet, header.row, titles, {label for pair in pairs for label in pair})
+        for row, (before, after) in zip(rows, pairs, strict=True):
+            if "machine" in columns:
+                name = table.name(row, "machine") or machine
+                machine = self._draft.machine_names.find(name) or ""
+                if not machine:
+                    raise table.error(row, "machine", self._no_machine(name))
+            self._add(table.values, row, columns["changeover"], machine, before, after)
+
+    def _matrices(self, sheet: Sheet, side: int) -> list[_Matrix]:
+        matrices: list[_Matrix] = []
+        titles: list[str] = []
+        for row in sheet.rows:
+            right = [at for at in row.filled if at > side]
+            if not self._label(row, side) and any(self._label(row, at) for at in right):
+                corner = [row.at(at).text for at in reversed(row.filled) if at <= side]
+                matrices.append(_Matrix(row, corner + titles))
+                titles = []
+            elif matrices and (
+                self._label(row, side) or any(re.search(r"\d", row.at(at).text) for at in right)
+            ):
+                matrices[-1].rows.append(row)
+            else:
+                titles[:0] = [row.at(at).text for at in row.filled]
+                self._draft.notes.add(f"{sheet.source}: rows taken for titles", row.number)
+        return matrices
+
+    def _read_matrix(self, sheet: Sheet, matrix: _Matrix, side: int) -> None:
+        header = matrix.header
+        if not matrix.rows:
+            raise sheet.error(
+                header, side, "no row below starts with a part. Put the parts down the side too."
+            )
+        check_widths(sheet, header, matrix.rows)
+        values = Values(sheet, self._choices, (it for row in matrix.rows for it in row.entries[side + 1 :]))
+        top = [at for at in header.filled if at > side]
+        along = {at: self._known(values, header, Column(at, "")) for at in top}
+        down = [self._known(values, row, Column(side, "")) for row in matrix.rows]
+        beside = {row.at(at).text for row in matrix.rows for at in row.filled if at < side}
+        machine = self._machine(sheet, header, [*matrix.titles, " ".join(beside)], {*along.values(), *down})
+        others = {self._draft.machine_names.find(text) for text in beside} - {None, machine}
+        if others:
+            raise sheet.error(
+                header, None, "this matrix names several machines. Give each a header of its own."
+            )
+        texts = (
+            re.sub(re.escape(machine), "", it[:200], flags=re.I) for it in [*matrix.titles, *sheet.titles]
+        )
+        unit = next(filter(None, map(unit_in, texts)), "")
+        transposed = re.search(r"\bto\b.*\bfrom\b", header.at(side).text[:200], re.IGNORECASE)
+        for row, label in zip(matrix.rows, down, strict=True):
+            for at in (at for at in row.filled if at > side):
+                if at not in along:
+                    raise sheet.error(row, at, "no part stands above this time. Name one, or remove it.")
+                pair = (along[at], label) if transposed else (label, along[at])
+                self._add(values, row, Column(at, header.at(at).text, unit), machine, *pair)
+
+    def _machine(self, sheet: Sheet, header: Row, titles: list[str], labels: set[str]) -> str:
+        for title in [*titles, *sheet.titles]:
+            plain = f" {re.sub(r'[_]', ' ', title[:500].casefold())} "
+            named = [it for it in self._work if _stands_in(it.casefold().replace("_", " "), plain)]
+            named = [it for it in named if not any(it != other and it in other for other in named)]
+            if len(named) == 1 and not (title in sheet.titles and self._choices.changeover_machine):
+                return named[0]
+        if wanted := self._choices.changeover_machine:
+            if (found := self._draft.machine_names.find(wanted)) is None:
+                raise InputError(f"--changeover-machine: {self._no_machine(wanted)}")
+            return found
+        able = [machine for machine, work in self._work.items() if labels <= work]
+        if len(able) != 1:
+            raise sheet.error(
+                header,
+                0,
+                f"nothing says which machine these changeovers are for. Name one of {some(able or self._work)}"
+                ' in the corner, as in "Laser (min)", or give --changeover-machine.',
+            )
+        self._draft.notes.add(f"{sheet.source}: taken for {able[0]}, the only machine with these parts")
+        return able[0]
+
+    def _no_machine(self, name: str) -> str:
+        return f'the routings have no machine "{name}". {suggestion(name, self._work)}'
+
+    def _add(self, values: Values, row: Row, column: Column, machine: str, before: str, after: str) -> None:
+        entry, work, notes = row.at(column.index), self._work[machine], self._draft.notes
+        if is_nothing(entry) or (before == after and entry.text.lower() in ("x", "×", "*")):
+            return
+        time = values.time(row, column, "changeover")
+        if absent := [label for label in (before, after) if label not in work]:
+            notes.add(f"{values.sheet.source}: ignored, since {machine} does not work on them", absent[0])
+        elif before == after and (time.seconds == 0 or self._visits(before, machine) < 2):
+            # A zero on the diagonal is a filler. It must not free the change between a part's own steps.
+            if time.seconds:
+                notes.add(f"{values.sheet.source}: ignored changeovers from a part to itself", before)
+        elif self._draft.changeovers.setdefault(machine, {}).setdefault((before, after), time) != time:
+            message = f"{machine} already has another time from {before} to {after}. Keep one."
+            raise values.sheet.error(row, column.index, message, column.header)
+
+    def _visits(self, label: str, machine: str) -> int:
+        part = self._draft.parts.get(label)
+        return sum(step.machine == machine for step in part.steps) if part else 1
+
+
+def _stands_in(name: str, text: str) -> bool:
+    return name in text and re.search(rf"(?<!\w){re.escape(name)}(?!\w| \d)", text) is not None

@@ -1,0 +1,83 @@
+"""Demands and setups that the sheets leave open: taken from flags, assumed aloud, or asked for."""
+
+from cellctl.cell.sheets.draft import Draft
+from cellctl.cell.sheets.grid import Choices
+from cellctl.cell.sheets.values import Time
+from cellctl.cell.units import parse_rate
+from cellctl.errors import InputError, suggestion
+
+
+def fill_demands(draft: Draft, choices: Choices) -> None:
+    components = {name for part in draft.parts.values() for name in part.inputs}
+    for wanted, text in choices.demands.items():
+        try:
+            rate = parse_rate(text, [choices.decimal] if choices.decimal else [])
+        except ValueError as error:
+            raise InputError(f"--demand: {error}") from None
+        if not wanted:
+            for part in draft.parts.values():
+                if part.demand is None and part.steps and part.name not in components:
+                    part.demand = rate
+        elif name := draft.part_names.find(wanted):
+            draft.parts[name].demand = rate
+        else:
+            raise InputError(f'--demand: there is no part "{wanted}". {suggestion(wanted, draft.parts)}')
+
+
+def drop_unwanted(draft: Draft) -> None:
+    """Leave out finished parts with a demand of zero, and the components that only they take."""
+    takers = dict.fromkeys(draft.parts, 0)
+    for part in draft.parts.values():
+        for name in part.inputs:
+            takers[name] += 1
+    for part in draft.parts.values():
+        if not part.steps and not takers[part.name] and not (part.demand and part.demand.pieces == 0):
+            remedy = suggestion(part.name, (it.name for it in draft.parts.values() if it.steps))
+            raise InputError(f'{part.place}: "{part.name}" has no steps, and no assembly takes it. {remedy}')
+    unwanted = [
+        it for it in draft.parts.values() if it.demand and not it.demand.pieces and not takers[it.name]
+    ]
+    for part in unwanted:
+        draft.notes.add("Left out, since nothing is demanded of them", draft.parts.pop(part.name).name)
+        for component in (draft.parts[name] for name in part.inputs):
+            takers[component.name] -= 1
+            if not takers[component.name] and not (component.demand and component.demand.pieces):
+                unwanted.append(component)
+    labels = {
+        *draft.parts,
+        *(f"{it.name}.{n + 1}" for it in draft.parts.values() for n in range(len(it.steps))),
+    }
+    for machine, matrix in draft.changeovers.items():
+        draft.changeovers[machine] = {pair: time for pair, time in matrix.items() if labels.issuperset(pair)}
+    for part in draft.parts.values():
+        if part.demand and not part.demand.pieces:
+            part.demand = None
+        if not part.steps:
+            draft.notes.add("Taken for bought-in parts, since they have no steps", part.name)
+        if any(step.scrap for step in part.steps[:-1]):
+            draft.notes.add(
+                "Scrap leaves after the last step, so later steps are planned a little high, for", part.name
+            )
+        if part.demand and part.good_share < 1:
+            draft.notes.add("Demand is raised to cover scrap, for", part.name)
+
+
+def fill_setups(draft: Draft, choices: Choices, source: str) -> None:
+    for machine, work in draft.steps_by_machine().items():
+        steps = [part.steps[number - 1] for part, number in work]
+        known = [*(step.setup for step in steps if step.setup), *draft.changeovers.get(machine, {}).values()]
+        longest = max(known, key=lambda time: time.seconds, default=None)
+        for step in steps:
+            if step.setup:
+                continue
+            if choices.setup_s is not None:
+                step.setup = Time(choices.setup_s, 1.0)
+            elif longest:
+                step.setup = longest
+                remark = "no setup, so the machine's longest is taken (or give --setup), in rows"
+                draft.notes.add(f"{source}: {remark}", step.row)
+            else:
+                raise InputError(
+                    f"{source}, row {step.row}: {machine} has no setup time. Give one in a column"
+                    ' "Setup (min)", or give --setup "10 min" (or "0 s") for all steps that have none.'
+                )
