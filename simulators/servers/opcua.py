@@ -15,7 +15,7 @@ from cellctl.cell.document import problems_in
 from cellctl.errors import CellctlError, KeyProblem
 from cellctl.links.connection import is_loopback
 from cellctl.links.opcua.namespaces import node_id
-from cellctl.links.opcua.nodeid import NodeAddress, parse_node_id
+from cellctl.links.opcua.nodeid import NodeAddress, check_node_id
 from cellctl.links.opcua.settings import OpcUaConnection
 from cellctl.links.site import MachineSite, Site
 from cellctl.links.tags import (
@@ -67,16 +67,13 @@ def _layout(face: Face, wiring: MachineSite, plc: OpcUaConnection) -> dict[str, 
     for buffer in face.machine.buffers:
         count = wiring.counts.get(buffer.name)
         if count is not None and count.source is None:
-            if count.tag is None or count.model_dump(exclude_defaults=True).keys() != {"tag"}:
+            if count.model_dump(exclude_defaults=True).keys() - {"max"} != {"tag"}:
                 message = "a simulated PLC gives a level in one plain tag. Give only the tag."
                 raise KeyProblem((*key, "counts", buffer.name), message)
             typed[f"count {buffer.name}"] = (("counts", buffer.name), count.tag)
     layout: dict[str, NodeAddress] = {}
     for signal, (where, text) in typed.items():
-        try:
-            address = parse_node_id(text)
-        except ValueError as error:
-            raise KeyProblem((*key, *where), str(error)) from None
+        address = check_node_id(text, (*key, *where))
         if isinstance(address.namespace, int) and not 0 < address.namespace < _MOST_NAMESPACES:
             raise KeyProblem((*key, *where), "a simulated PLC can't use that namespace. Use ns=2 or nsu=URI.")
         if address in layout.values():

@@ -21,7 +21,7 @@ def _standard_nodes() -> AddressSpace:
     gc.collect()
     gc.disable()
     try:
-        fill_address_space(NodeManagementService(space))
+        fill_address_space(NodeManagementService(space))  # type: ignore[no-untyped-call]
     finally:
         gc.freeze()
         gc.enable()

@@ -6,7 +6,10 @@ from pathlib import Path
 
 from asyncua import ua
 from asyncua.server.address_space import AttributeService
+from typer.testing import CliRunner
 
+from cellctl.cli.main import build_app
+from cellctl.errors import CellctlError
 from cellctl.links.image import Image
 from cellctl.links.opcua.port import OpcUaPort
 from cellctl.links.opcua.settings import OpcUaConnection
@@ -164,3 +167,22 @@ async def linked(url, **options):
     async with running(keep_connected("test", link.port.session, link.image.lost)):
         await link.good()
         yield link
+
+
+async def command(*arguments, status=0):
+    """What a cellctl command prints, then its error. In a thread, since the PLC lives in this process."""
+
+    def run():
+        words = [str(argument) for argument in arguments]
+        result = CliRunner().invoke(build_app(words), words)
+        if isinstance(result.exception, CellctlError):
+            return result.exception.exit_status, result.stdout + (
+                "" if "--json" in words else str(result.exception)
+            )
+        if result.exception:
+            raise result.exception
+        return 0, result.stdout
+
+    exit_status, output = await asyncio.to_thread(run)
+    assert exit_status == status, output
+    return output

@@ -1,54 +1,16 @@
-import asyncio
 import socket
 
 import pytest
 from asyncua import Client, ua
 
-from cellctl.cell.load import load_cell
 from cellctl.control.handshake import Code, Command
 from cellctl.errors import CellctlError, InputError
-from cellctl.links.site import parse_site
-from cellctl.links.tags import STATUS_TAGS, command_tags
-from cellctl.links.template import site_text
+from cellctl.links.tags import command_tags
 from cellctl.links.wiring import Wiring
 from simulators.servers.opcua import serve
+from tests.opcua.echo import plant
 from tests.opcua.rig import running
-from tests.support.commands import CELLS
-from tests.support.waiting import eventually, free_ports
-
-
-class Echo:
-    """A PLC that acknowledges whatever it is told."""
-
-    def __init__(self, machine, count=0):
-        self.machine = machine
-        self.tags = dict.fromkeys(STATUS_TAGS, 0)
-        self.counts = {buffer.name: count for buffer in machine.buffers}
-        self.commands, self.beats, self.breaches = [], [], []
-        self.news = asyncio.Event()
-        self.heartbeat, self.breach = self.beats.append, self.breaches.append
-
-    def read(self):
-        self.tags["PlcBeat"] += 1
-        return dict(self.tags), dict(self.counts)
-
-    async def changed(self):
-        timer = asyncio.get_running_loop().call_later(0.1, self.news.set)
-        await self.news.wait()
-        timer.cancel()
-        self.news.clear()
-
-    def command(self, tags):
-        self.commands.append(tags)
-        self.tags["AckSeq"] = tags["CmdSeq"]
-        self.news.set()
-
-
-def plant(cell_name="loop", edit=str):
-    cell = load_cell(CELLS / f"{cell_name}.toml")
-    port = free_ports(10)
-    site = parse_site(edit(site_text(cell, "opcua", port)))
-    return [Echo(machine, 100_000 + n) for n, machine in enumerate(cell.working_machines)], site, port
+from tests.support.waiting import eventually
 
 
 async def test_nine_servers_each_serve_their_own_plc():

@@ -1,9 +1,10 @@
 """What went wrong with an OPC UA server, in words that say what to do."""
 
+import asyncio
 import os
 import socket
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
 
 from asyncua import ua
 from asyncua.ua.uaerrors._base import UaError, UaStatusCodeError
@@ -38,6 +39,20 @@ _TURNED_AWAY = {
         "it refuses the application URI in our certificate. Make another with `cellctl certificate make`"
     ),
 }
+
+
+@asynccontextmanager
+async def within(timeout_s: float) -> AsyncIterator[None]:
+    """`asyncio.timeout` for the library's calls.
+
+    When an answer and a cancellation coincide, the library raises a subclass of CancelledError. Python
+    3.11's time-outs let that through, and it would end the task that reconnects.
+    """
+    async with asyncio.timeout(timeout_s):
+        try:
+            yield
+        except asyncio.CancelledError:
+            raise asyncio.CancelledError from None
 
 
 @contextmanager

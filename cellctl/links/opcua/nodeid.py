@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from urllib.parse import unquote
 from uuid import UUID
 
+from cellctl.errors import KeyProblem
+
 _FORM = re.compile(r"(?:ns=(?P<index>[0-9]{1,5});|nsu=(?P<uri>.+?);)?(?P<kind>[isgb])=(?P<name>.+)")
 _LARGEST_INDEX = 2**16 - 1
 _LARGEST_NUMERIC = 2**32 - 1
@@ -30,6 +32,14 @@ def parse_node_id(text: str) -> NodeAddress:
             f"{text!r} is not a node id. Write it as ns=3;s=NAME, ns=3;i=NUMBER or nsu=URI;s=NAME."
             " `cellctl probe URL` lists a server's ids."
         ) from None
+
+
+def check_node_id(text: str, key: tuple[str, ...]) -> NodeAddress:
+    """For a node id at `key` in the site file."""
+    try:
+        return parse_node_id(text)
+    except ValueError as error:
+        raise KeyProblem(key, str(error)) from None
 
 
 def _identifier(kind: str, name: str) -> int | str | UUID | bytes:

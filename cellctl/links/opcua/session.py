@@ -1,6 +1,5 @@
 """Opening one OPC UA session, secured as the site file says, and closing it properly."""
 
-import asyncio
 import logging
 import socket
 from collections.abc import AsyncIterator, Sequence
@@ -15,7 +14,7 @@ from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 
 from cellctl.errors import InputError
 from cellctl.links.opcua import certificates
-from cellctl.links.opcua.failures import explained
+from cellctl.links.opcua.failures import explained, within
 from cellctl.links.opcua.settings import OpcUaConnection
 from cellctl.links.port import LinkError
 
@@ -45,14 +44,14 @@ class _Client(Client):
         self.session_timeout = _SESSION_TIMEOUT_MS
 
     async def connect_socket(self) -> None:
-        async with asyncio.timeout(_GREETING_S):
+        async with within(_GREETING_S):
             await super().connect_socket()
         if self.uaclient.protocol and self.uaclient.protocol.transport:
             link = self.uaclient.protocol.transport.get_extra_info("socket")
             link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     async def send_hello(self) -> None:
-        async with asyncio.timeout(_GREETING_S):
+        async with within(_GREETING_S):
             await super().send_hello()
 
 
@@ -111,7 +110,7 @@ class Access:
         finally:
             try:
                 with suppress(TimeoutError):
-                    async with asyncio.timeout(_GOODBYE_S):
+                    async with within(_GOODBYE_S):
                         await client.disconnect()
             finally:
                 client.disconnect_socket()

@@ -1,12 +1,15 @@
 """An OPC UA connection in the site file."""
 
+from collections.abc import Iterable, Mapping
 from typing import Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import field_validator, model_validator
 
+from cellctl.errors import KeyProblem
 from cellctl.links.connection import Endpoint, is_loopback
-from cellctl.links.opcua.nodeid import parse_node_id
+from cellctl.links.opcua.nodeid import check_node_id, parse_node_id
+from cellctl.links.refusal import refuse
 
 _USUAL_PORT = 4840
 
@@ -62,18 +65,28 @@ class OpcUaConnection(Endpoint):
         keys = ("certificate", "private_key", "server_certificate")
         missing = [key for key in keys if getattr(self, key) is None]
         if 0 < len(missing) < len(keys):
-            raise ValueError(
-                f"an encrypted link also needs {' and '.join(missing)}. See `cellctl certificate --help`."
-            )
+            raise ValueError(f"an encrypted link needs {missing[0]} too. `cellctl certificate` makes it.")
         if missing and not self.allow_unsecured and not is_loopback(self.host):
-            raise ValueError(
+            refuse(
+                "url",
                 f"the link to {self.host} would be unsecured. Set certificate, private_key and"
-                " server_certificate (see `cellctl certificate`), or set allow_unsecured = true."
+                " server_certificate (see `cellctl certificate`), or set allow_unsecured = true.",
             )
-        if (self.user is None) != (self.password is None):
-            raise ValueError("a login needs both user and password. Add the one that is missing.")
+        if self.user is None and self.password is not None:
+            refuse("password", "a password needs a user. Add the key user.")
+        if self.user is not None and self.password is None:
+            refuse("user", 'a user needs a password. Add password = { env = "NAME" }.')
         return self
 
     def address(self, tag: str) -> str:
         """Where a handshake tag is, unless the machine's `tags` table lists it."""
         return self.prefix + tag + self.suffix
+
+    def check_tags(self, used: Iterable[str], listed: Mapping[str, str], key: tuple[str, ...]) -> None:
+        """Whether each handshake tag has a node id. `key` is the machine's."""
+        for tag, text in listed.items():
+            check_node_id(text, (*key, "tags", tag))
+        for tag in used:
+            if tag not in listed and not self.prefix:
+                message = f'missing. Add one such as "nsu=URI;s=", or list {tag} in the machine\'s tags.'
+                raise KeyProblem((*key, "plc", "prefix"), message)

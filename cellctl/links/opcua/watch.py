@@ -15,6 +15,7 @@ from asyncua import Client, ua
 from asyncua.ua.uaerrors._base import UaError, UaStatusCodeError
 
 from cellctl.links.image import Image, Reading, Unknown
+from cellctl.links.opcua.failures import within
 from cellctl.links.opcua.namespaces import NAMESPACE_TABLE, namespaces_of
 from cellctl.links.opcua.session import read, read_request
 from cellctl.links.opcua.values import reading
@@ -77,13 +78,13 @@ class Watch:
             else:
                 self._unread.clear()
                 with suppress(TimeoutError):
-                    async with asyncio.timeout(self._check_s - time.monotonic()):
+                    async with within(self._check_s - time.monotonic()):
                         await self._wake.wait()
         raise asyncio.CancelledError
 
     async def read_all(self) -> dict[str, Reading]:
         self._unread.clear()
-        async with asyncio.timeout(patience_s(self._image)):
+        async with within(patience_s(self._image)):
             while True:
                 values = [reading(value) for value in await read(self._client, self._request)]
                 readings = dict(zip(self._order, values, strict=True))
@@ -100,7 +101,7 @@ class Watch:
     async def _check(self) -> None:
         """Keeps the session open, and catches whatever the subscription fails to tell."""
         self._check_s = time.monotonic() + min(_LONGEST_QUIET_S, self._image.stale_after_s / 3)
-        async with asyncio.timeout(patience_s(self._image)):
+        async with within(patience_s(self._image)):
             if await namespaces_of(self._client) != self._namespaces:
                 raise UaError("its namespaces have changed, as after a download. Connecting again.")
         readings = await self.read_all()

@@ -1,12 +1,11 @@
 """Writing the controller's tags through one session, each in its own type."""
 
-import asyncio
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 
 from asyncua import Client, ua
 
-from cellctl.links.opcua.failures import explained
+from cellctl.links.opcua.failures import explained, within
 from cellctl.links.opcua.session import read, read_request
 from cellctl.links.opcua.settings import OpcUaConnection
 from cellctl.links.opcua.values import type_of, variant
@@ -41,7 +40,7 @@ class Writer:
         Good does not mean that the PLC has the value, nor a time-out that it has not: its answer decides.
         """
         with explained(self._connection.url):
-            async with asyncio.timeout(self._timeout_s):
+            async with within(self._timeout_s):
                 try:
                     prepared = [
                         [self._item(tag, number) for tag, number in tags.items()] for tags in requests

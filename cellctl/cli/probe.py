@@ -1,0 +1,144 @@
+"""`cellctl probe`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cellctl.cell.names import printable
+from cellctl.cli.options import JsonOption, console, duration_s, print_json
+from cellctl.errors import CellctlError, InputError, suggestion
+
+if TYPE_CHECKING:
+    from cellctl.links.port import Finding
+    from cellctl.links.survey import MachineSurvey
+
+
+def probe(
+    target: Annotated[
+        str,
+        typer.Argument(
+            metavar="CELL|URL", help="A cell file, or an opc.tcp://, mqtt:// or mqtts:// address."
+        ),
+    ],
+    site_file: Annotated[
+        Path | None, typer.Option("--site", help="The site file. With a URL: for its certificates and login.")
+    ] = None,
+    machine: Annotated[str | None, typer.Option(help="With a cell: only this machine.")] = None,
+    node: Annotated[
+        str | None, typer.Option(help="With an OPC UA server: only what is under this node id.")
+    ] = None,
+    topic: Annotated[
+        str | None, typer.Option(help="With a broker: the topic filter; # if not given.")
+    ] = None,
+    listen: Annotated[str, typer.Option(help="How long to wait for heartbeats and messages.")] = "3 s",
+    allow_unsecured: Annotated[
+        bool, typer.Option("--allow-unsecured", help="With a URL: permit a link without encryption.")
+    ] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Test a cell's wiring, or list the tags at an address. Nothing is written to any device."""
+    listen_s = duration_s("--listen", listen)
+    is_url, is_opcua = "://" in target, target.lower().startswith("opc.tcp://")
+    for flag, misplaced, place in (
+        ("--machine", machine is not None and is_url, "a cell file"),
+        ("--node", node is not None and not is_opcua, "an opc.tcp:// address"),
+        ("--topic", topic is not None and (is_opcua or not is_url), "a broker's address"),
+        ("--allow-unsecured", allow_unsecured and not is_url, "an address; the site file has its own key"),
+    ):
+        if misplaced:
+            raise InputError(f"{flag}: this goes only with {place}. Leave it out.")
+    if is_url:
+        _explore(target, site_file, node or topic, listen_s, allow_unsecured, as_json)
+    elif site_file is None:
+        raise InputError("--site: missing. Give the site file, or an address such as opc.tcp://HOST:4840.")
+    else:
+        _inspect(Path(target), site_file, machine, listen_s, as_json)
+
+
+def _explore(
+    url: str, site_file: Path | None, start: str | None, listen_s: float, allow_unsecured: bool, as_json: bool
+) -> None:
+    import asyncio
+
+    from cellctl.links.port import LinkError
+    from cellctl.links.site import load_site
+    from cellctl.links.survey import connection_to, explore
+
+    site = None if site_file is None else load_site(site_file)
+    connection = connection_to(url, site, allow_unsecured)
+    findings, problem = [], None
+    try:
+        findings = asyncio.run(explore(connection, site.folder if site else Path(), start, listen_s))
+    except LinkError as error:
+        problem = str(error)
+    if as_json:
+        print_json({"url": connection.url, "problem": problem, "tags": [asdict(f) for f in findings]})
+    elif findings:
+        _print_findings(findings)
+    elif problem is None:
+        print("No tags were found.")
+    if problem is not None:
+        raise CellctlError(printable(problem))
+
+
+def _inspect(cell_file: Path, site_file: Path, only: str | None, listen_s: float, as_json: bool) -> None:
+    import asyncio
+
+    from cellctl.cell.load import load_cell
+    from cellctl.links.site import load_site
+    from cellctl.links.survey import survey
+
+    cell, site = load_cell(cell_file), load_site(site_file)
+    machines = {machine.name: machine for machine in cell.working_machines}
+    if only is None:
+        site.check(cell)
+    elif only in machines:
+        machines = {only: machines[only]}
+    else:
+        raise InputError(f'--machine: {cell_file} has no work for "{only}". {suggestion(only, machines)}')
+    surveys = asyncio.run(survey(list(machines.values()), site, listen_s))
+    faulty = [name for name, found in surveys.items() if not found.ok]
+    if as_json:
+        print_json({"ok": not faulty, "machines": {name: asdict(found) for name, found in surveys.items()}})
+    else:
+        for name, found in surveys.items():
+            _print_machine(name, found)
+    if faulty:
+        raise CellctlError(f"The wiring of {', '.join(faulty)} needs mending.")
+    if not as_json:
+        print("Nothing to mend.")
+
+
+def _print_machine(name: str, found: "MachineSurvey") -> None:
+    print(f"{name} ({found.mode})")
+    for link in found.links:
+        beat = {True: "heartbeat counts", False: "HEARTBEAT NOT COUNTING", None: "connected"}[link.heartbeat]
+        print(printable(f"Link to {link.name}, {link.url}: {beat if link.tags else 'NOT CONNECTED'}"))
+        if link.tags:
+            _print_findings(link.tags)
+        if link.problem:
+            print(printable(f"MEND: {link.problem}"))
+    for buffer, count in found.counts.items():
+        why = f" ({found.count_problems[buffer]})" if buffer in found.count_problems else ""
+        print(printable(f"Buffer {buffer}: {'UNKNOWN' if count is None else count}{why}"))
+    print()
+
+
+def _print_findings(findings: "list[Finding]") -> None:
+    from rich.table import Column, Table
+
+    headings = ("tag", "address", "value", "type", "quality", "age", "writable")
+    table = Table(*(Column(heading, overflow="fold") for heading in headings), box=None, pad_edge=False)
+    remedies: dict[str, list[str]] = {}
+    for f in findings:
+        age = None if f.age_s is None else f"{f.age_s:.1f} s"
+        writable = None if f.writable is None else "yes" if f.writable else "no"
+        cells = (f.signal, f.address, f.value, f.type, f.quality, age, writable)
+        table.add_row(*("-" if cell is None else printable(str(cell)) for cell in cells))
+        if f.mend:
+            remedies.setdefault(f.mend, []).append(f.signal)
+    console().print(table)
+    for remedy, signals in remedies.items():
+        print(f"MEND {printable(', '.join(signals))}: {printable(remedy)}")

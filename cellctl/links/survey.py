@@ -1,0 +1,145 @@
+"""What `cellctl probe` finds out, over any protocol."""
+
+import asyncio
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+from pydantic import ValidationError
+
+from cellctl.cell.model import Machine
+from cellctl.errors import InputError, suggestion
+from cellctl.links.connection import Endpoint, is_loopback
+from cellctl.links.counts import Counter
+from cellctl.links.image import Image, Unknown
+from cellctl.links.mqtt.settings import Broker
+from cellctl.links.opcua.settings import OpcUaConnection
+from cellctl.links.port import Finding, LinkError
+from cellctl.links.site import Site
+from cellctl.links.tags import STATUS_TAGS, read_status
+from cellctl.links.wiring import Channel, Wiring
+
+
+@dataclass
+class LinkSurvey:
+    name: str
+    url: str
+    problem: str | None = None
+    """What is wrong with the link as a whole."""
+    heartbeat: bool | None = None
+    """Whether it counts. None without a connection or a heartbeat tag."""
+    tags: list[Finding] = field(default_factory=list)
+
+
+@dataclass
+class MachineSurvey:
+    mode: str
+    ok: bool = False
+    links: list[LinkSurvey] = field(default_factory=list)
+    counts: dict[str, int | None] = field(default_factory=dict)
+    count_problems: dict[str, str] = field(default_factory=dict)
+
+
+def _prober(connection: Endpoint) -> ModuleType:
+    return import_module(
+        f"cellctl.links.{'opcua' if isinstance(connection, OpcUaConnection) else 'mqtt'}.probe"
+    )
+
+
+async def survey(machines: Sequence[Machine], site: Site, listen_s: float) -> dict[str, MachineSurvey]:
+    wirings = [Wiring(machine, site) for machine in machines]  # Every InputError comes before any connection.
+    surveys = await asyncio.gather(
+        *(_machine(m, w, site, listen_s) for m, w in zip(machines, wirings, strict=True))
+    )
+    return {machine.name: found for machine, found in zip(machines, surveys, strict=True)}
+
+
+async def _machine(machine: Machine, wiring: Wiring, site: Site, listen_s: float) -> MachineSurvey:
+    settings = site.machine(machine)
+    links = await asyncio.gather(*(_link(c, site.folder, listen_s) for c in wiring.channels.values()))
+    by_source = dict(zip(wiring.channels, links, strict=True))
+    found = MachineSurvey(settings.mode, links=links)
+    for buffer in machine.buffers:
+        if (count := settings.counts.get(buffer.name)) is not None:
+            link = by_source[count.source]
+            found.counts[buffer.name] = None
+            if link.problem is None and link.heartbeat is not False:
+                reading = Counter(buffer.name, count).read(_image_of(link.tags))
+                if isinstance(reading, Unknown):
+                    found.count_problems[buffer.name] = reading.reason
+                else:
+                    found.counts[buffer.name] = int(reading)
+    sound = all(link.problem is None and not any(finding.mend for finding in link.tags) for link in links)
+    found.ok = sound and None not in found.counts.values()
+    return found
+
+
+async def _link(channel: Channel, folder: Path, listen_s: float) -> LinkSurvey:
+    link = LinkSurvey(channel.name, channel.connection.url)
+    try:
+        findings = await _prober(channel.connection).inspect(channel, folder, listen_s)
+    except LinkError as error:
+        return replace(link, problem=str(error))
+    link.heartbeat = next((f.mend is None for f in findings if f.signal == channel.image.heartbeat), None)
+    # Only a PLC that we command must keep to the contract: one that we watch may have any heartbeat.
+    commanded = bool(channel.addresses.writes)
+    link.tags = [replace(f, mend=f.mend or _outside_contract(f)) if commanded else f for f in findings]
+    return link
+
+
+def _image_of(findings: Sequence[Finding]) -> Image:
+    image = Image(None, math.inf)
+    for f in findings:
+        if f.mend is None and isinstance(f.value, int | float):
+            image.update({f.signal: float(f.value)})
+        else:
+            image.update({f.signal: Unknown(f"the tag of {f.signal} needs mending")})
+    return image
+
+
+def _outside_contract(finding: Finding) -> str | None:
+    if finding.signal in STATUS_TAGS and isinstance(finding.value, int | float):
+        try:
+            read_status(dict.fromkeys(STATUS_TAGS, 0.0) | {finding.signal: finding.value})
+        except ValueError as error:
+            return f"{error}. Mend the PLC's program."
+    return None
+
+
+def connection_to(url: str, site: Site | None, allow_unsecured: bool) -> Endpoint:
+    """The site file's connection to that address, with its security, or else a plain one."""
+    try:
+        if url.lower().startswith("opc.tcp:"):
+            plain: Endpoint = OpcUaConnection(link="opcua", url=url, allow_unsecured=True)
+        elif url.startswith("mqtt"):
+            plain = Broker(url=url, allow_unsecured=True)
+        else:
+            raise InputError("URL: this protocol is not known. Start with opc.tcp://, mqtt:// or mqtts://.")
+    except ValidationError as error:
+        raise InputError(f"URL: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None
+    if site is not None:
+        listed = [
+            site.file.broker,
+            *(source.connection for source in site.file.sources.values()),
+            *(machine.plc for machine in site.file.machines.values()),
+        ]
+        known = {connection.url: connection for connection in listed if connection is not None}
+        if plain.url not in known:
+            raise InputError(
+                f"{site.source} has no connection to {plain.url}. {suggestion(plain.url, known)}"
+            )
+        return known[plain.url]
+    if not (allow_unsecured or is_loopback(plain.host) or url.startswith("mqtts:")):
+        raise InputError(
+            f"URL: the link to {plain.host} would be unsecured. Add --site with a site file that has this"
+            " address and its certificates, or add --allow-unsecured."
+        )
+    return plain
+
+
+async def explore(connection: Endpoint, folder: Path, start: str | None, listen_s: float) -> list[Finding]:
+    findings: list[Finding] = await _prober(connection).explore(connection, folder, start, listen_s)
+    return findings
