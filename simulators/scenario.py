@@ -115,6 +115,13 @@ def parse_scenario(text: str, cell: Cell, source: str = "scenario.toml") -> Scen
             require(name, "machine", cell.machines, "time_factor", name)
         for name in scenario.initial_stock:
             require(name, "buffer", cell.buffers, "initial_stock", name)
+        for name, pieces in scenario.initial_stock.items():
+            if (capacity := cell.buffers[name].capacity) is not None and pieces > capacity:
+                raise KeyProblem(
+                    ("initial_stock", name), f"the rack holds only {capacity:,}. Write that or less."
+                )
+        if scenario.start is not None and not 1971 <= scenario.start.year <= 2200:
+            raise KeyProblem(("start",), "this is out of range. Give a date between 1971 and 2200.")
         if scenario.start is not None and cell.calendar is None:
             raise KeyProblem(
                 ("start",), f"{cell.source} has no calendar, so a date changes nothing. Remove it."

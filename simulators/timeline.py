@@ -4,10 +4,12 @@ import math
 from datetime import datetime, time
 
 from cellctl.cell.model import Cell
+from cellctl.errors import InputError
 from simulators.scenario import ScenarioFile
 
 _USUAL_START = datetime(2026, 1, 5)
 """A Monday. Fixed, so that a simulation repeats whenever it is run."""
+_LONGEST_S = 50 * 366 * 86_400.0
 
 
 def start_wall_s(cell: Cell, scenario: ScenarioFile) -> float:
@@ -26,12 +28,33 @@ class Timeline:
     def __init__(self, cell: Cell, scenario: ScenarioFile, wall_s: float | None = None) -> None:
         self.calendar = cell.calendar
         self.wall_s = wall_s if wall_s is not None else start_wall_s(cell, scenario) if self.calendar else 0.0
-        self.shutdowns = sorted((shutdown.at, shutdown.lasts) for shutdown in scenario.shutdowns)
+        self.shutdowns = sorted(
+            (self.working_s(shutdown.at), shutdown.lasts) for shutdown in scenario.shutdowns
+        )
 
     def working_s(self, elapsed_s: float) -> float:
         if self.calendar is None:
             return elapsed_s
         return self.calendar.working_s(self.wall_s, self.wall_s + elapsed_s)
+
+    def measured_s(self, duration_s: float, warmup_s: float) -> tuple[float, float]:
+        """The plant's times between which a simulation is measured."""
+        if duration_s > _LONGEST_S:
+            raise InputError("--duration: this is longer than the limit of 50 years. Shorten it.")
+        if warmup_s >= duration_s:
+            raise InputError(
+                "--warmup: the warm-up is the first part of the duration, and leaves nothing to measure."
+                " Shorten it, or lengthen --duration."
+            )
+        start_s, end_s = self.working_s(warmup_s), self.working_s(duration_s)
+        if end_s <= start_s:
+            assert self.calendar is not None
+            begins = datetime.fromtimestamp(self.wall_s, self.calendar.zone)
+            raise InputError(
+                f"--duration: the simulation begins on {begins:%A %Y-%m-%d at %H:%M}, and the calendar has no"
+                " working time in the part that is measured. Lengthen it, or give start in a scenario file."
+            )
+        return start_s, end_s
 
     def plant_s(self, elapsed_s: float) -> float:
         plant_s = self.working_s(elapsed_s)

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable, Mapping
+from itertools import islice
 
 from cellctl.analysis.bounds import buffer_bounds
 from cellctl.analysis.loads import require_capacity
 from cellctl.cell.model import Cell
 from cellctl.control.core import Controller
+from cellctl.control.handshake import Code, Command, following
 from cellctl.control.state import Event, Inputs, Now, Settings, first_state
-from cellctl.errors import InputError
 from simulators.figures import Figures, Summary
+from simulators.model import MachineReading, Reading
 from simulators.physics.plant import Plant
 from simulators.physics.station import Station
 from simulators.plc import SoftPlc
@@ -52,6 +54,8 @@ class VirtualLink:
     def scan(self, now_s: float, due: Now | None = None) -> None:
         simulation, station = self._simulation, self.plc.station
         self._woken = False
+        # The link is instant, so no change at the machine excuses a command that has to be refused.
+        self.plc.beat = following(self.plc.beat)
         if self._watching:
             self._watch(None)
         now = Now(now_s + simulation.link_lead_s, now_s + simulation.work_lead_s, simulation.working)
@@ -65,7 +69,7 @@ class VirtualLink:
             for event in step.events:
                 simulation.listener(now_s, station.machine.name, event)
         if step.command is not None:
-            self.plc.receive(now_s, step.command)
+            self._send(now_s, step.command)
         if step.waiting == "pieces":
             self._watch(self.wake)
         by_link_s = math.inf if step.wake_link_s is None else step.wake_link_s - simulation.link_lead_s
@@ -75,6 +79,27 @@ class VirtualLink:
             link_first = by_link_s < by_work_s
             asked = Now(step.wake_link_s or 0.0, 0.0) if link_first else Now(0.0, step.wake_work_s or 0.0)
             self._agenda.book(at_s, self._ring, asked)
+
+    def _send(self, now_s: float, command: Command) -> None:
+        """A machine that clears pieces as they come gets a command for each, and the controller's steps then
+        take most of the time. So one step is saved: such a run's acceptance is seen together with its end,
+        as over a real link, or else after two pieces."""
+        job = self.state.job
+        if command.code != Code.RUN or job is None or job.quota is not None:
+            self.plc.receive(now_s, command)
+            return
+        self._woken = True
+        self.plc.receive(now_s, command)
+        self._woken = False
+        if self.plc.station.in_run:
+            two_pieces_s = 2 * self.plc.station.toolings[job.operation].time_s
+            self._agenda.book(now_s + two_pieces_s, self._see_acceptance, command.seq)
+        else:
+            self.wake(now_s)
+
+    def _see_acceptance(self, now_s: float, seq: int) -> None:
+        if (work := self.state.work) is not None and work.command.seq == seq and not work.accepted:
+            self.wake(now_s)
 
     def _watch(self, wake: Callable[[float], None] | None) -> None:
         self._watching = wake is not None
@@ -99,28 +124,41 @@ class Simulation:
         self.scenario = scenario or no_scenario()
         self.listener = listener
         self.timeline = Timeline(cell, self.scenario)
-        self.start_s, self.end_s = self.timeline.working_s(warmup_s), self.timeline.working_s(duration_s)
-        if self.end_s <= self.start_s:
-            raise InputError("--duration: no working time is left to measure after the warm-up. Lengthen it.")
-        self.plant = Plant(cell, self.scenario, seed)
+        self.start_s, self.end_s = self.timeline.measured_s(duration_s, warmup_s)
+        self.cell = cell
+        self.plant = Plant(cell, self.scenario, seed, self.timeline.working_s)
         self.figures = Figures(self.plant, self.start_s, self.end_s)
         self.working = True
         self.link_lead_s = self.work_lead_s = 0.0
         """How far the controllers' two clocks are ahead of the plant's."""
         self.bounds = buffer_bounds(cell) if bounds is None else bounds
+        self._book_break(0.0)  # Before the first scans, in case the simulation begins outside working time.
         self.links = {
             n: VirtualLink(self, station, self.bounds) for n, station in self.plant.stations.items()
         }
         for at_s, lasts_s in self.timeline.shutdowns:
             self.plant.agenda.book(at_s, self._shut_down, lasts_s)
-        self._book_break(0.0)
 
     def run_until(self, plant_s: float) -> None:
         self.plant.agenda.run_until(min(plant_s, self.end_s))
 
     def run(self) -> Summary:
         self.run_until(self.end_s)
-        return self.figures.summary(sum(link.plc.violations for link in self.links.values()))
+        summary = self.figures.summary(sum(link.plc.violations for link in self.links.values()))
+        if summary["violations"]:
+            breaches = (f"{name}: {what}" for name, link in self.links.items() for what in link.plc.breaches)
+            summary["breaches"] = list(islice(breaches, 10))
+        for name, bound in self.bounds.items():
+            if not self.cell.buffers[name].is_store:
+                summary["buffers"][name]["bound"] = bound
+        return summary
+
+    def reading(self) -> Reading:
+        return self.figures.reading()
+
+    def machine_reading(self, name: str) -> MachineReading:
+        station = self.plant.stations[name]
+        return MachineReading(station.seconds(self.plant.agenda.now_s), station.setups, station.set_up_for)
 
     def _shut_down(self, now_s: float, lasts_s: float) -> None:
         for station in self.plant.stations.values():

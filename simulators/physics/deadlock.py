@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 from simulators.physics.plant import Plant
 from simulators.physics.racks import Rack
+from simulators.physics.station import Station
 
 
 @dataclass(frozen=True)
 class Deadlock:
     since_s: float
+    """When the first of these machines made its last piece."""
     waits: dict[str, str]
     """Each machine, and the full buffer that it can't unload into."""
 
@@ -29,6 +31,9 @@ def find_deadlock(plant: Plant) -> Deadlock | None:
             return f"{operation.part}.{operation.step - 1}" in movable
         return buffer.part in (fed if buffer.part == operation.part else finishing)
 
+    def stuck(station: Station) -> list[Rack]:
+        return [r for r in station.blocked_by if r.buffer.operation not in movable and not _has_room(r)]
+
     progress = None
     while blocked and progress != (progress := (len(blocked), len(movable), len(fed), len(finishing))):
         for name, part in plant.cell.parts.items():
@@ -41,18 +46,12 @@ def find_deadlock(plant: Plant) -> Deadlock | None:
             if part.route[-1].name in movable if part.route else name in fed:
                 finishing.add(name)
                 fed.update(part.split, part.yields)
-        blocked = {
-            name: station
-            for name, station in blocked.items()
-            if any(
-                rack.buffer.operation not in movable and not _has_room(rack) for rack in station.blocked_by
-            )
-        }
+        blocked = {name: station for name, station in blocked.items() if stuck(station)}
     if not blocked:
         return None
     return Deadlock(
-        min(station.since_s for station in blocked.values()),
-        {name: station.blocked_by[0].buffer.name for name, station in blocked.items()},
+        min(station.blocked_since_s for station in blocked.values()),
+        {name: stuck(station)[0].buffer.name for name, station in blocked.items()},
     )
 
 

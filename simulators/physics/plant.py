@@ -25,6 +25,7 @@ class Supply:
         self._random = random
         self._rate_per_s = self._since_s = self._before = self._due = 0.0
         self._booking = 0
+        self._on_arrival = self._arrive
         self.arrived = 0
         self._due = self._gap()
         self.set_rate(0.0, router.part.raw_per_s)
@@ -47,17 +48,24 @@ class Supply:
         self.arrived += 1
         self._due += 1.0 if self._random is None else self._gap()
         at_s = self._since_s + (self._due - self._before) / self._rate_per_s
-        heappush(self._agenda.heap, (at_s, next(self._agenda.order), self._arrive, booking))
+        heappush(self._agenda.heap, (at_s, next(self._agenda.order), self._on_arrival, booking))
         racks: list[Rack] = []
         self._router.enter(now_s, racks)
         for rack in racks:
             if rack.outside or not rack.send(now_s):
-                rack.outside += 1
+                rack.wait_outside(now_s)
 
 
 class Plant:
-    def __init__(self, cell: Cell, scenario: ScenarioFile, seed: int) -> None:
+    """`working_s` turns the scenario's times, which are read off the wall clock, into the plant's."""
+
+    def __init__(
+        self, cell: Cell, scenario: ScenarioFile, seed: int, working_s: Callable[[float], float] = float
+    ) -> None:
         self.cell = cell
+        self._working_s = working_s
+        self._demanded = dict.fromkeys(cell.parts, 0.0)
+        self._demand_since_s = 0.0
         self.agenda = agenda = Agenda()
         self.stock = Stock()
         self._factor = 1.0
@@ -93,22 +101,28 @@ class Plant:
         self._fill(scenario)
         for stop in scenario.stops:
             if stop.machine in self.stations:
-                agenda.book(stop.at, self._stop, stop)
+                agenda.book(working_s(stop.at), self._stop, (stop, stop.at))
         for index, breakdown in enumerate(scenario.breakdowns):
             if breakdown.machine in self.stations:
                 self._book_breakdown(0.0, (breakdown, stream(f"breakdown {index}")))
         for change in scenario.demand_changes:
-            agenda.book(change.at, self._scale_demand, change.factor)
+            agenda.book(working_s(change.at), self._scale_demand, change.factor)
+
+    def demanded(self, now_s: float) -> dict[str, float]:
+        """By part, the pieces that should have finished its route so far."""
+        span_s = (now_s - self._demand_since_s) * self._factor
+        return {name: self._demanded[name] + p.rate_per_s * span_s for name, p in self.cell.parts.items()}
 
     def follow_demand(self, cell: Cell) -> None:
         """Take the rates of another version of the same cell."""
+        self._demanded, self._demand_since_s = self.demanded(self.agenda.now_s), self.agenda.now_s
         self.cell = cell
         for name, router in self.routers.items():
             router.share_out(cell.parts[name])
         self._scale_demand(self.agenda.now_s, self._factor)
 
     def _scale_demand(self, now_s: float, factor: float) -> None:
-        self._factor = factor
+        self._demanded, self._demand_since_s, self._factor = self.demanded(now_s), now_s, factor
         for name, supply in self.supplies.items():
             supply.set_rate(now_s, self.cell.parts[name].raw_per_s * factor)
 
@@ -143,10 +157,13 @@ class Plant:
         station.halt(now_s)
         self.agenda.book(now_s + for_s, lambda at_s, _: station.resume(at_s))
 
-    def _stop(self, now_s: float, stop: Stop) -> None:
-        self._halt(now_s, stop.machine, stop.lasts)
+    def _stop(self, now_s: float, occasion: tuple[Stop, float]) -> None:
+        stop, at_s = occasion
+        if (lasts_s := self._working_s(at_s + stop.lasts) - now_s) > 0:
+            self._halt(now_s, stop.machine, lasts_s)
         if stop.every is not None:
-            self.agenda.book(now_s + stop.every, self._stop, stop)
+            at_s += stop.every
+            self.agenda.book(self._working_s(at_s), self._stop, (stop, at_s))
 
     def _book_breakdown(self, now_s: float, source: tuple[Breakdown, Random]) -> None:
         breakdown, random = source

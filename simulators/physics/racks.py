@@ -40,8 +40,8 @@ class Stock:
 
 class Rack:
     __slots__ = (
-        "agenda", "buffer", "capacity", "coming", "level", "moment", "on_piece", "outside", "peak", "random",
-        "refilled", "transport_s", "waiting_for_room",
+        "agenda", "buffer", "capacity", "coming", "level", "moment", "on_piece", "outside", "outside_moment",
+        "outside_peak", "peak", "random", "refilled", "transport_s", "waiting_for_room",
     )  # fmt: skip
 
     def __init__(self, buffer: Buffer, agenda: Agenda, random: Callable[[], float]) -> None:
@@ -52,10 +52,10 @@ class Rack:
         self.capacity = buffer.capacity
         self.refilled = False
         self.level = self.peak = 0
-        self.moment = 0.0
+        self.moment = self.outside_moment = 0.0
         self.coming = 0
         """In transit. Each has its place in the rack reserved."""
-        self.outside = 0
+        self.outside = self.outside_peak = 0
         """Raw pieces that found the rack full. They wait, and count as stock."""
         self.on_piece: Wake | None = None
         """Set while the machine waits for a piece here."""
@@ -63,6 +63,14 @@ class Rack:
 
     def area(self, now_s: float) -> float:
         return self.moment + self.level * now_s
+
+    def outside_area(self, now_s: float) -> float:
+        return self.outside_moment + self.outside * now_s
+
+    def wait_outside(self, now_s: float) -> None:
+        self.outside += 1
+        self.outside_moment -= now_s
+        self.outside_peak = max(self.outside_peak, self.outside)
 
     def send(self, now_s: float) -> bool:
         """Start a piece on its way here. False if there is no room for it."""
@@ -79,11 +87,12 @@ class Rack:
         return True
 
     def _arrive(self, now_s: float, travelled: int) -> None:
-        self.coming -= travelled
-        self.level += 1
+        if travelled:
+            self.coming -= 1
+        self.level = level = self.level + 1
         self.moment -= now_s
-        if self.level > self.peak:
-            self.peak = self.level
+        if level > self.peak:
+            self.peak = level
         if self.on_piece is not None:
             self.on_piece(now_s)
 
@@ -93,3 +102,4 @@ class Rack:
             self.waiting_for_room.popleft()(now_s)
         while self.outside and self.send(now_s):
             self.outside -= 1
+            self.outside_moment += now_s

@@ -35,6 +35,14 @@ class Tooling:
 
 
 class Station:
+    # With more than 30 attributes CPython stops sharing an instance's keys, and the inner loop slows down.
+    __slots__ = (
+        "_agenda", "_blocked_s", "_blocker", "_ending", "_halts", "_on_piece_done", "_paused", "_pending",
+        "_run_ends_s", "_seconds", "_starve_s", "_starved_s", "_stock", "_timer", "_to_start", "_tooling",
+        "_vary", "activity", "blocked_by", "blocked_since_s", "lowest", "machine", "made", "on_activity",
+        "on_change", "on_end", "set_up_for", "setups", "since_s", "toolings",
+    )  # fmt: skip
+
     def __init__(
         self,
         machine: Machine,
@@ -57,6 +65,10 @@ class Station:
         self.activity: Activity = "idle"
         self.since_s = 0.0
         self.blocked_by: list[Rack] = []
+        self.blocked_since_s = 0.0
+        self._blocked_s: dict[str, float] = {}
+        self._blocker = ""
+        self._on_piece_done: Action = self._piece_done
         self._agenda = agenda
         self._stock = stock
         self._vary = vary
@@ -74,6 +86,13 @@ class Station:
 
     def seconds(self, now_s: float) -> dict[str, float]:
         return self._seconds | {self.activity: self._seconds[self.activity] + now_s - self.since_s}
+
+    def blocked_seconds(self, now_s: float) -> dict[str, float]:
+        """The time spent blocked, by the buffer that was full."""
+        if self.activity != "blocked":
+            return dict(self._blocked_s)
+        so_far_s = self._blocked_s.get(self._blocker, 0.0) + now_s - self.since_s
+        return self._blocked_s | {self._blocker: so_far_s}
 
     def used(self, now_s: float) -> int:
         """Quota used: by pieces, and by starved time, each piece's worth of which is paid when it begins."""
@@ -147,6 +166,8 @@ class Station:
             self._starved_s += now_s - self.since_s
             for rack, _ in self._tooling.inputs:
                 rack.on_piece = None
+        elif self.activity == "blocked":
+            self._blocked_s = self.blocked_seconds(now_s)
         self._seconds[self.activity] += now_s - self.since_s
         self.activity, self.since_s = activity, now_s
         if self.on_activity is not None:
@@ -164,8 +185,8 @@ class Station:
             self._become("running", now_s)
         if self._ending is not None:
             return self._end(now_s, self._ending)
-        starved_s = self._starved_s - _INSTANT_S
-        if not self._to_start or (starved_s > 0 and starved_s > (self._to_start - 1) * self._starve_s):
+        left = self._to_start - 1
+        if left < 0 or (self._starved_s and self._starved_s - _INSTANT_S > left * self._starve_s):
             return self._starve(now_s, tooling, False)
         inputs = tooling.inputs
         for rack, pieces in inputs:
@@ -174,18 +195,18 @@ class Station:
                 return self._starve(now_s, tooling, True)
         for rack, pieces in inputs:
             if not rack.refilled:
-                rack.level -= pieces
+                rack.level = level = rack.level - pieces
                 rack.moment += pieces * now_s
-                if rack.level < self.lowest * pieces:
-                    self.lowest = rack.level // pieces
+                if level < self.lowest * pieces:
+                    self.lowest = level // pieces
                 if rack.capacity is not None and (rack.outside or rack.waiting_for_room):
                     self._agenda.book(now_s, rack.offer_room)
         if tooling.stock_change is not None:
             self._stock.add(now_s, *tooling.stock_change)
         tooling.taken += 1
-        self._to_start -= 1
+        self._to_start = left
         done_s = now_s + (tooling.time_s if self._vary is None else tooling.time_s * self._vary())
-        agenda, action = self._agenda, self._piece_done
+        agenda, action = self._agenda, self._on_piece_done
         self._pending = (done_s, action)
         return heappush(agenda.heap, (done_s, next(agenda.order), action, self._timer))
 
@@ -230,14 +251,21 @@ class Station:
         if self._halts or not self.blocked_by:
             return
         was_blocked = self.activity == "blocked"
+        if len(self.blocked_by) == 1 and not was_blocked and self.blocked_by[0].send(now_s):
+            self.blocked_by.clear()  # As usual, there is room.
+            self._go_on(now_s)
+            return
         self.blocked_by = [rack for rack in self.blocked_by if not rack.send(now_s)]
         for rack in dict.fromkeys(self.blocked_by):
             if self._unload not in rack.waiting_for_room:
                 rack.waiting_for_room.append(self._unload)
         if not self.blocked_by:
             self._go_on(now_s)
-        elif not was_blocked:
+        else:
             self._become("blocked", now_s)
+            self._blocker = self.blocked_by[0].buffer.name
+            if not was_blocked:
+                self.blocked_since_s = now_s
         if was_blocked != bool(self.blocked_by):
             self.on_change(now_s)
 

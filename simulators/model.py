@@ -1,0 +1,44 @@
+"""What the commands and the reports need of a simulation, whole-piece or fluid."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from cellctl.cell.model import Cell
+
+Summary = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Areas are piece-seconds, and like the counts they only mean something as differences."""
+
+    stock_area: float
+    areas: Mapping[str, float]
+    peaks: Mapping[str, float]
+    """Each buffer's highest level since the reading before."""
+    produced: Mapping[str, float]
+    demanded: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class MachineReading:
+    seconds: Mapping[str, float]
+    """So far, by activity."""
+    setups: int
+    operation: str | None
+
+
+class Model(Protocol):
+    cell: Cell
+    start_s: float
+    end_s: float
+
+    def run_until(self, plant_s: float) -> None: ...
+
+    def run(self) -> Summary:
+        """Run to the end."""
+
+    def reading(self) -> Reading: ...
+
+    def machine_reading(self, name: str) -> MachineReading: ...
