@@ -1,0 +1,145 @@
+"""Seeded random cells. A failing seed reproduces with `print(random_cell(seed).text)`."""
+
+import math
+from random import Random
+
+import tomlkit
+
+from cellctl.cell.load import parse_cell
+
+FEATURES = ("transport", "families", "matrix", "assembly", "disassembly", "rework", "dedicated", "stores")
+RULES = ("auto", "index", "clb", "clw", "caf", "wheel")
+
+
+def random_cell(
+    seed,
+    *,
+    machines=(2, 4),
+    products=(1, 3),
+    steps=(1, 4),
+    load=(0.5, 0.9),
+    setup_s=(5.0, 40.0),
+    features=FEATURES,
+    rules=RULES,
+    policies=("backoff",),
+):
+    """A valid cell with re-entrant routes, in which each product is wanted at 0.1 to 0.5 pieces a second.
+
+    A pair is the range to draw from. Each of `features` turns up in some of the cells, and each machine
+    draws its rule, its policy, its load and its changeover time.
+    """
+    random = Random(seed)
+    routes = _Routes(random, random.randint(*machines), steps, features)
+    for number in range(1, random.randint(*products) + 1):
+        routes.add_product(f"P{number}")
+    tables = {name: {"setup": "1 s"} for name in routes.machines}
+    file = {"format": 1, "name": f"Random {seed}", "machines": tables, "parts": routes.parts}
+    if routes.has("transport"):
+        file["transport"] = _seconds(random.uniform(1, 30))
+
+    # The rates follow from the routes, and the piece times must suit the rates.
+    draft = parse_cell(tomlkit.dumps(file))
+    for machine in draft.working_machines:
+        shares = [random.uniform(0.2, 1) for _ in machine.operations]
+        scale = random.uniform(*load) / sum(shares)
+        usual_s = random.uniform(*setup_s)
+        table = tables[machine.name]
+        table |= {"setup": _seconds(usual_s), "rule": random.choice(rules), "policy": random.choice(policies)}
+        for operation, share in zip(machine.operations, shares, strict=True):
+            step = routes.parts[operation.part]["route"][operation.step - 1]
+            step["time"] = _seconds(share * scale / operation.rate_per_s)
+            if random.random() < 0.2:
+                step["setup"] = _seconds(usual_s * random.uniform(0.3, 2))
+        if table["rule"] == "caf" and random.random() < 0.5:
+            table["epsilon"] = round(random.uniform(0.05, 0.6), 2)
+        if routes.has("families"):
+            table["setup_within_family"] = _seconds(usual_s * random.uniform(0.05, 0.5))
+        if routes.has("matrix") and len(shares) > 1:
+            for _ in shares:
+                before, after = random.sample(list(machine.by_name), 2)
+                row = table.setdefault("changeover", {}).setdefault(before, {})
+                row[after] = _seconds(usual_s * random.uniform(0.1, 3))
+    return parse_cell(tomlkit.dumps(file), f"random-{seed}.toml")
+
+
+def _seconds(value):
+    return f"{value:.6f} s"
+
+
+class _Routes:
+    def __init__(self, random, machines, steps, features):
+        self.random = random
+        self.machines = [f"M{number}" for number in range(1, machines + 1)]
+        self.parts = {}
+        self._shared = list(self.machines)
+        self._steps = steps
+        self._features = features
+        self._components = []
+
+    def has(self, feature, chance=0.4):
+        return feature in self._features and self.random.random() < chance
+
+    def add_product(self, name):
+        random = self.random
+        inputs = self._add_inputs(name) if self.has("assembly") else None
+        part = self._add_part(name, self._steps)
+        part["demand"] = f"{3600 * math.exp(random.uniform(math.log(0.1), math.log(0.5))):.0f}/h"
+        if inputs:
+            part["from"] = inputs
+        elif self.has("stores", 0.25):
+            part["supply"] = "stock"
+        if self.has("rework"):
+            self._add_rework(name)
+        if self.has("disassembly", 0.25):
+            part["yields"] = {f"{name}a": random.randint(1, 3), f"{name}b": 1}
+            self._add_part(f"{name}a", (1, 2))
+            self._add_part(f"{name}b", (0, 1))
+
+    def _add_part(self, name, steps):
+        random = self.random
+        part = self.parts[name] = {"route": [self._step() for _ in range(random.randint(*steps))]}
+        if random.random() < 0.3:
+            part["holding_cost"] = round(random.uniform(0.2, 5), 1)
+        if "families" in self._features:
+            part["family"] = random.choice(["light", "dark"])
+        return part
+
+    def _step(self):
+        step = {"machine": self.random.choice(self._shared), "time": "1 ms"}
+        if self.has("dedicated", 0.12):
+            step["machine"] = f"D{len(self.machines) + 1}"
+            self.machines.append(step["machine"])
+        if self.has("transport", 0.1):
+            step["transport"] = _seconds(self.random.uniform(0, 60))
+        return step
+
+    def _add_inputs(self, name):
+        """Made here, bought in (no route), or shared with an earlier assembly."""
+        random = self.random
+        inputs = [random.choice(self._components)] if self._components and random.random() < 0.6 else []
+        for number in range(1, random.randint(2, 3) - len(inputs) + 1):
+            inputs.append(f"{name}c{number}")
+            component = self._add_part(inputs[-1], (0, 2))
+            if self.has("stores", 0.25):
+                component["supply"] = "stock"
+            elif self.has("rework", 0.2):
+                component["split"] = {"Scrap": round(random.uniform(0.02, 0.2), 2)}
+                self.parts["Scrap"] = {}
+            self._components.append(inputs[-1])
+        return {component: random.choice([1, 1, 2, 3]) for component in inputs}
+
+    def _add_rework(self, name):
+        random, part = self.random, self.parts[name]
+        fraction = round(random.uniform(0.05, 0.3), 2)
+        can_return = "from" not in part and "supply" not in part
+        if can_return and random.random() < 0.25:
+            part["split"] = {name: fraction}
+            return
+        part["split"] = {f"{name}r": fraction}
+        rework = self._add_part(f"{name}r", (1, 2))
+        back = random.choice([None, f"{name}r", name if can_return else None])
+        if back is not None:
+            rework["split"] = {back: 0.3 if back != name else 0.8}
+        if random.random() < 0.5:
+            part["split"]["Scrap"] = 0.04
+            self.parts["Scrap"] = {}
