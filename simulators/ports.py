@@ -23,3 +23,8 @@ def free_ports(count: int = 1) -> int:
         if all(is_free(port) for port in range(first, first + count)):
             return first
     raise CellctlError(f"There are no {count} free ports in a row on this computer. Close other servers.")
+
+
+def is_listening(port: int) -> bool:
+    with socket.socket() as trial:
+        return trial.connect_ex(("127.0.0.1", port)) == 0

@@ -34,7 +34,9 @@ class Controller:
         state = state.copy()
         step = Step(state)
         if self._stores:
-            elapsed_s = max(0.0, now.work_s - state.owed_at_s)
+            # Demand counts from when the machine is first handed over, not from when commissioning began.
+            begun = state.decisions or (state.seen is not None and state.seen.remote)
+            elapsed_s = max(0.0, now.work_s - state.owed_at_s) if begun else 0.0
             state.owed = {n: state.owed.get(n, 0.0) + rate * elapsed_s for n, rate in self._stores.items()}
         state.owed_at_s = now.work_s
         for request in inputs.requests:

@@ -1,0 +1,128 @@
+"""`cellctl log`."""
+
+import csv
+import heapq
+import json
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from itertools import islice
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cellctl.cell.units import parse_duration
+from cellctl.cli.options import DEFAULT_STATE_DIR, JsonOption, StateDirOption, console
+from cellctl.cli.spreadsheet import text_cell
+from cellctl.errors import InputError, suggestion
+
+JournalArgument = Annotated[
+    Path | None,
+    typer.Argument(help="A journal or a state folder, in place of --state-dir.", show_default=False),
+]
+MachineOption = Annotated[str | None, typer.Option(help="Only this machine's journal.")]
+
+_TABLE_ROWS = 50
+_COLUMNS = ("time", "machine", "id", "kind", "operation", "text", "cell_version", "detail")
+Row = dict[str, Any]
+
+
+def log(
+    journal: JournalArgument = None,
+    state_dir: StateDirOption = DEFAULT_STATE_DIR,
+    machine: MachineOption = None,
+    kind: Annotated[
+        list[str] | None, typer.Option(help="Only these kinds, such as decision or alarm.")
+    ] = None,
+    operation: Annotated[str | None, typer.Option(help="Only records about this operation.")] = None,
+    since: Annotated[str | None, typer.Option(help='A time such as 2026-03-01T06:00, or "8 h" ago.')] = None,
+    until: Annotated[str | None, typer.Option(help="Written like --since.")] = None,
+    last: Annotated[
+        int | None, typer.Option(min=1, help="Only the last N. A table shows 50 unless told.")
+    ] = None,
+    as_json: JsonOption = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+) -> None:
+    """Read what the controllers decided and why."""
+    from cellctl.runtime.journal_reader import find_journals, read_journal
+    from cellctl.runtime.sentences import KINDS
+
+    if as_json and as_csv:
+        raise InputError("--json and --csv are two formats. Choose one.")
+    where, values = ["at >= ? AND at <= ?"], list[object]()
+    values += [_moment("--since", since) if since else -1e18, _moment("--until", until) if until else 1e18]
+    for name in kind or []:
+        if name not in KINDS:
+            raise InputError(f'--kind: there is no kind "{name}". {suggestion(name, KINDS)}')
+    if kind:
+        where.append(f"kind IN ({', '.join('?' * len(kind))})")
+        values += kind
+    if operation is not None:
+        where.append("? IN (json_extract(detail, '$.operation'), json_extract(detail, '$.subject'))")
+        values.append(operation)
+    most = last or (None if as_json or as_csv else _TABLE_ROWS)
+
+    def rows_of(path: Path) -> Iterator[Row]:
+        # Each journal is opened inside its own generator, so that damage is laid at the right file's door.
+        with read_journal(path) as reader:
+            for record in reader.records(" AND ".join(where), values, newest_first=most is not None):
+                yield _row(reader.machine, record.model_dump())
+
+    journals = [rows_of(path) for path in find_journals(journal or state_dir, machine)]
+    rows: Iterable[Row] = heapq.merge(*journals, key=lambda row: row["at"], reverse=most is not None)
+    if most is not None:
+        rows = list(islice(rows, most))[::-1]
+    (_print_json if as_json else _print_csv if as_csv else _print_table)(rows)
+
+
+def local_time(at: float) -> str:
+    return datetime.fromtimestamp(at).astimezone().isoformat(timespec="milliseconds")
+
+
+def _moment(flag: str, text: str) -> float:
+    try:
+        return time.time() - parse_duration(text)
+    except ValueError:
+        try:
+            return datetime.fromisoformat(text).timestamp()
+        except (ValueError, OverflowError):
+            raise InputError(
+                f'{flag}: "{text}" is no time. Write 2026-03-01T06:00, or "8 h" for so long ago.'
+            ) from None
+
+
+def _row(machine: str, record: Row) -> Row:
+    from cellctl.runtime.sentences import sentence
+
+    detail = record["detail"]
+    words = {"operation": detail.get("operation"), "text": sentence(record["kind"], detail)}
+    return {"time": local_time(record["at"]), "machine": machine, **record, **words}
+
+
+def _print_json(rows: Iterable[Row]) -> None:
+    """Row by row, since a journal can be larger than a small box's memory."""
+    opening = '{"records": [\n'
+    for row in rows:
+        sys.stdout.write(opening + json.dumps(row))
+        opening = ",\n"
+    print('{"records": []}' if opening != ",\n" else "\n]}")
+
+
+def _print_csv(rows: Iterable[Row]) -> None:
+    writer = csv.writer(sys.stdout)
+    writer.writerow(_COLUMNS)
+    for row in rows:
+        row["detail"] = json.dumps(row["detail"], ensure_ascii=False)
+        writer.writerow(text_cell(row[column]) for column in _COLUMNS)
+
+
+def _print_table(rows: Iterable[Row]) -> None:
+    from rich.table import Table
+
+    table = Table("Time", "Machine", "Record", "What happened", box=None)
+    for row in rows:
+        text = "".join(c if c.isprintable() else " " for c in row["text"])
+        table.add_row(row["time"][:19].replace("T", " "), row["machine"], str(row["id"]), text)
+    console().print(table if table.row_count else "No record matches.")

@@ -1,0 +1,25 @@
+"""`cellctl run`."""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from cellctl.cli.options import DEFAULT_STATE_DIR, CellArgument, SiteOption, StateDirOption
+
+
+def run(
+    cell_file: CellArgument,
+    site: SiteOption,
+    machine: Annotated[str, typer.Option(help="The machine to control.", show_default=False)],
+    state_dir: StateDirOption = DEFAULT_STATE_DIR,
+) -> None:
+    """Control one machine until SIGTERM. SIGHUP reloads the cell file and the site file."""
+    # Until the scan loop takes these over, a reload has nothing to replace and a stop nothing to tidy.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    from cellctl.runtime.brief import Files
+    from cellctl.runtime.service import run_controller
+
+    run_controller(Files(cell_file, site, machine), state_dir)

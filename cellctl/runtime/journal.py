@@ -1,0 +1,131 @@
+"""Writing one machine's journal."""
+
+import json
+import secrets
+import sqlite3
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from cellctl.control.state import Event
+from cellctl.runtime.database import Damaged, open_database
+from cellctl.runtime.journal_format import (
+    APPLICATION_ID,
+    CHECKPOINT,
+    MIGRATIONS,
+    STEP_CALL,
+    Checkpoint,
+    StepCall,
+)
+
+_ALWAYS_KEPT = 100
+"""Records that no age deletes, so that a wall clock which jumps years ahead can't empty the journal."""
+_TRIMMED_AT_ONCE = 500
+
+
+@dataclass(frozen=True)
+class Version:
+    """The configuration that an entry was made under."""
+
+    id: str
+    cell_version: str
+    content: str
+
+
+@dataclass(frozen=True)
+class Entry:
+    at: float
+    version: Version
+    events: Sequence[Event]
+    call: StepCall | None = None
+    """If given, its step made exactly `events`."""
+
+
+class Journal:
+    """Every method may raise `sqlite3.Error`."""
+
+    def __init__(self, path: Path, machine: str) -> None:
+        self._database = database = open_database(path, APPLICATION_ID, MIGRATIONS)
+        try:
+            if (row := database.execute("SELECT id FROM identity").fetchone()) is None:
+                row = (secrets.token_hex(8),)
+                with database:
+                    database.execute("INSERT INTO identity VALUES (?, ?)", (*row, machine))
+            self.id: str = row[0]
+            self.last_record: int = database.execute("SELECT ifnull(max(id), 0) FROM records").fetchone()[0]
+            row = database.execute("SELECT content FROM checkpoint").fetchone()
+            self.checkpoint = None if row is None else CHECKPOINT.validate_json(row[0])
+        except (sqlite3.Error, ValidationError) as error:
+            database.close()
+            if isinstance(error, ValidationError) or getattr(error, "sqlite_errorcode", 0) == 1:
+                raise Damaged("the controller's state in it can't be read") from None
+            raise
+        self._stored_version: str | None = None
+
+    def write(self, entries: Sequence[Entry], checkpoint: Checkpoint) -> None:
+        """All or nothing, and durable on return."""
+        last, stored = self.last_record, self._stored_version
+        with self._database as database:
+            for entry in entries:
+                version = entry.version
+                if version.id != stored:
+                    database.execute(
+                        "INSERT OR IGNORE INTO configurations VALUES (?, ?)", (version.id, version.content)
+                    )
+                    stored = version.id
+                if entry.call is not None:
+                    database.execute(
+                        "INSERT INTO steps VALUES (?, ?, ?, ?)",
+                        (last + 1, len(entry.events), version.id, STEP_CALL.dump_json(entry.call).decode()),
+                    )
+                for event in entry.events:
+                    last += 1
+                    database.execute(
+                        "INSERT INTO records VALUES (?, ?, ?, ?, ?)",
+                        (last, entry.at, event.kind, version.cell_version, json.dumps(event.detail)),
+                    )
+            database.execute(
+                "REPLACE INTO checkpoint VALUES (1, ?)", (CHECKPOINT.dump_json(checkpoint).decode(),)
+            )
+        self.last_record, self._stored_version = last, stored
+
+    def after(self, record_id: int, most: int) -> list[tuple[int, float, str, str, str]]:
+        query = "SELECT id, at, kind, cell_version, detail FROM records WHERE id > ? ORDER BY id LIMIT ?"
+        return self._database.execute(query, (record_id, most)).fetchall()
+
+    def trim(self, before: float, most_bytes: float) -> bool:
+        """Delete a few of the oldest records, if they are too old or too many. True if there may be more."""
+        database = self._database
+        pages, free, page_bytes = (
+            database.execute(f"PRAGMA {name}").fetchone()[0]
+            for name in ("page_count", "freelist_count", "page_size")
+        )
+        too_large = (pages - free) * page_bytes > most_bytes
+        oldest = database.execute(
+            "SELECT id, at FROM records WHERE id <= ? ORDER BY id LIMIT ?",
+            (self.last_record - _ALWAYS_KEPT, _TRIMMED_AT_ONCE),
+        ).fetchall()
+        through = 0
+        for record_id, at in oldest:
+            if at >= before and not too_large:
+                break
+            through = record_id
+        if not through:
+            return False
+        with database:
+            database.execute("DELETE FROM records WHERE id <= ?", (through,))
+            database.execute("DELETE FROM steps WHERE first_record <= ?", (through,))
+            if database.execute("SELECT count(*) FROM configurations").fetchone()[0] > 1:
+                # Versions are used one after another, so only those older than the oldest step's can go.
+                database.execute(
+                    "DELETE FROM configurations WHERE id != ?1 AND rowid < (SELECT rowid FROM configurations"
+                    " WHERE id = (SELECT configuration FROM steps ORDER BY first_record LIMIT 1))"
+                    " AND NOT EXISTS (SELECT 1 FROM steps WHERE configuration = configurations.id)",
+                    (self._stored_version or "",),
+                )
+        return True
+
+    def close(self) -> None:
+        self._database.close()

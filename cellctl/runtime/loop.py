@@ -1,0 +1,177 @@
+"""When to scan: on a change of input, at a deadline, and for the heartbeat."""
+
+import asyncio
+import random
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+from cellctl.analysis.loads import require_capacity
+from cellctl.control.handshake import LARGEST_NUMBER, Command, following
+from cellctl.errors import CellctlError, InputError
+from cellctl.links.wiring import Snapshot, Wiring
+from cellctl.runtime.brief import Brief, Files, make_brief
+from cellctl.runtime.outbox import Outbox
+from cellctl.runtime.scanner import Scanner
+
+BEAT_S = 0.25
+_CONNECTING_S = 3.0
+"""For this long after a start, inputs that have not arrived yet are waited for, not alarmed."""
+_PARTING_S = 1.0
+
+
+class ScanLoop:
+    def __init__(self, files: Files, scanner: Scanner) -> None:
+        self.scanner = scanner
+        self.wiring = Wiring(scanner.brief.controller.machine, scanner.brief.site, self.wake)
+        self.after_scan: list[Callable[[], None]] = []
+        """Called after every pass of the loop, so at least every `BEAT_S`. They must be quick."""
+        self.on_reaction: Callable[[float], None] = lambda seconds: None
+        """Told the time from an input's arrival to the end of writing the command that it led to."""
+        self.commands, self.heartbeats = Outbox(), Outbox()
+        self._files = files
+        self._wanted = asyncio.Event()
+        self._woken_s = 0.0
+        self._beat = random.randint(1, LARGEST_NUMBER)
+        self._beat_s = 0.0
+        self._was_heard = False
+        self._reload_wanted = asyncio.Event()
+        self._next: tuple[Brief, Wiring | None] | None = None
+        self._part_by_s: float | None = None
+
+    def wake(self) -> None:
+        if not self._wanted.is_set():
+            self._woken_s = time.monotonic()
+            self._wanted.set()
+
+    def reload(self) -> None:
+        self._reload_wanted.set()
+
+    def stop(self) -> None:
+        """Ask the machine to stop after its piece, then end `run`."""
+        self._part_by_s = self._part_by_s or time.monotonic() + _PARTING_S
+        self.scanner.stopping = True
+        self.wake()
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            others = [
+                tasks.create_task(job()) for job in (self.commands.run, self.heartbeats.run, self._reloads)
+            ]
+            while self._part_by_s is None:
+                links = tasks.create_task(self.wiring.run())
+                await self._scan_while_wired()
+                links.cancel()
+                with suppress(asyncio.CancelledError):
+                    await links
+            for task in others:
+                task.cancel()
+
+    async def _scan_while_wired(self) -> None:
+        scanner, wiring = self.scanner, self.wiring
+        connecting_until_s = time.monotonic() + _CONNECTING_S
+        while self.wiring is wiring:
+            self._wanted.clear()
+            snapshot, woken_s = wiring.snapshot(), self._woken_s or time.monotonic()
+            if snapshot.plc_problem is None and not snapshot.count_problems:
+                connecting_until_s = 0.0
+            command = scanner.scan(snapshot) if time.monotonic() >= connecting_until_s else None
+            if command is not None and scanner.stand_in is None:
+                self.commands.put(partial(self._send, command, woken_s))
+            elif command is not None:
+                self.wake()
+            # Chores wait while a command is on its way, unless commands follow each other without a gap.
+            if command is None or time.monotonic() >= self._beat_s + 2 * BEAT_S:
+                self._heartbeat(snapshot)
+                self._take_next()
+                scanner.recorder.tidy(time.monotonic())
+            for observer in self.after_scan:
+                observer()
+            if self._part_by_s is not None and self._parted(self._part_by_s):
+                return
+            alarm = asyncio.get_running_loop().call_later(self._sleep_s(command is not None), self.wake)
+            await (asyncio.sleep(0) if self._wanted.is_set() else self._wanted.wait())
+            alarm.cancel()
+
+    def _sleep_s(self, commanded: bool) -> float:
+        step, now = self.scanner.step, self.scanner.now
+        link_s = time.monotonic()
+        due_s = [self._beat_s + BEAT_S - link_s]
+        if step.wake_link_s is not None:
+            due_s.append(step.wake_link_s - link_s)
+        if step.wake_work_s is not None and now.working:
+            due_s.append((step.wake_work_s - now.work_s) / self.scanner.clock.pace.speed)
+        return max(0.02 if commanded else 0.001, min(due_s))
+
+    def _parted(self, by_s: float) -> bool:
+        scanner = self.scanner
+        nothing_to_stop = scanner.step.state.stop is None or scanner.stand_in is not None
+        return nothing_to_stop or scanner.snapshot.plc is None or time.monotonic() >= by_s
+
+    async def _send(self, command: Command, woken_s: float) -> None:
+        await self.wiring.send(command, self.scanner.brief.controller.settings.controller_id)
+        self.on_reaction(time.monotonic() - woken_s)
+
+    def _heartbeat(self, snapshot: Snapshot) -> None:
+        """It comes of scans, and only while the PLC is heard: a stuck or blind controller has none."""
+        own_id = self.scanner.brief.controller.settings.controller_id
+        heard = snapshot.plc is not None and snapshot.plc.owner in (0, own_id)
+        if time.monotonic() >= self._beat_s + BEAT_S or heard > self._was_heard:
+            self._beat_s = time.monotonic()
+            if heard:
+                self._beat = following(self._beat)
+                self.heartbeats.put(partial(self.wiring.beat, own_id, self._beat))
+        self._was_heard = heard
+
+    async def _reloads(self) -> None:
+        while True:
+            await self._reload_wanted.wait()
+            self._reload_wanted.clear()
+            try:
+                brief = await asyncio.to_thread(self._read_again)
+                rewired = _wires(brief) != _wires(self.scanner.brief)
+                self._next = (
+                    brief,
+                    Wiring(brief.controller.machine, brief.site, self.wake) if rewired else None,
+                )
+            except CellctlError as error:
+                self.scanner.tell("cell_refused", problem=str(error))
+                self.scanner.set_alarms("cell_refused", {"": str(error)})
+            self.scanner.between_runs = self._next is not None
+            self.wake()
+
+    def _read_again(self) -> Brief:
+        old = self.scanner.brief
+        cell, site = self._files.read()
+        # If only the overloaded machine's controller refused, the others would feed it at the new rates.
+        require_capacity(cell.machines.values())
+        brief = make_brief(cell, site, self._files.machine, old.controller.settings.controller_id)
+        if (brief.wired.mode, site.file.broker, site.file.prefix) != (
+            old.wired.mode,
+            old.site.file.broker,
+            old.site.file.prefix,
+        ):
+            raise InputError(
+                f"{site.source}: a change of mode, broker or prefix needs a restart of the controller."
+            )
+        return brief
+
+    def _take_next(self) -> None:
+        scanner = self.scanner
+        if self._next is None or scanner.step.state.work is not None:
+            return
+        (brief, wiring), self._next = self._next, None
+        previous = scanner.brief.cell.version
+        scanner.take(brief)
+        scanner.between_runs = False
+        scanner.tell("cell_loaded", version=brief.cell.version, previous=previous)
+        scanner.set_alarms("cell_refused", {})
+        self.wiring = wiring or self.wiring
+        self.wake()
+
+
+def _wires(brief: Brief) -> object:
+    wired = brief.wired
+    buffers = [buffer.name for buffer in brief.controller.machine.buffers]
+    return wired.plc, wired.counts, wired.tags, wired.timeouts.heartbeat, brief.site.file.sources, buffers

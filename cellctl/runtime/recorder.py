@@ -1,0 +1,126 @@
+"""Keep a journal going through damage and full disks, and log what goes into it."""
+
+import sqlite3
+import time
+from collections import deque
+from dataclasses import replace
+from pathlib import Path
+
+import structlog
+
+from cellctl.control.state import Event
+from cellctl.links.site import JournalSettings
+from cellctl.runtime.database import is_damage, set_aside
+from cellctl.runtime.journal import Entry, Journal
+from cellctl.runtime.journal_format import Checkpoint
+
+_MOST_WAITING = 2000
+_TRIM_EVERY_S = 60.0
+_TRIM_EVERY_RECORDS = 200
+
+log = structlog.get_logger()
+
+
+class Recorder:
+    def __init__(self, path: Path, machine: str, settings: JournalSettings) -> None:
+        self.settings = settings
+        self.problem: str | None = None
+        """Why the last write failed."""
+        self.journal: Journal | None = None
+        self._path = path
+        self._machine = machine
+        self._waiting: deque[Entry] = deque()
+        self._notes: list[Event] = []
+        self._lost = 0
+        self._unlogged: list[Entry] = []
+        self._trimmed = (0.0, 0)
+        try:
+            self._open()
+        except (sqlite3.Error, OSError) as error:
+            self._failed(error)
+
+    def add(self, entry: Entry) -> None:
+        """It is written with the next commit that succeeds."""
+        if len(self._waiting) == _MOST_WAITING:
+            self._lost += len(self._waiting.popleft().events)
+        self._waiting.append(entry)
+        self._unlogged.append(entry)
+
+    def withdraw(self) -> None:
+        """Take back the entry just added, because its step is not going to be carried out."""
+        self._waiting.pop()
+        self._unlogged.pop()
+
+    def commit(self, checkpoint: Checkpoint) -> bool:
+        """False if the journal could not be written. The entries then wait for the next try."""
+        for _ in range(2):
+            try:
+                journal = self.journal or self._open()
+                journal.write(self._with_notes(), checkpoint)
+            except (sqlite3.Error, OSError) as error:
+                if not self._failed(error):
+                    break
+            else:
+                self._waiting.clear()
+                self.problem = None
+                return True
+        return False
+
+    def tidy(self, link_s: float) -> None:
+        """What need not hold up a command: logging, and retention."""
+        for entry in self._unlogged:
+            for event in entry.events:
+                (log.warning if event.kind == "alarm" else log.info)(event.kind, **event.detail)
+        self._unlogged.clear()
+        if (journal := self.journal) is None:
+            return
+        at_s, at_record = self._trimmed
+        if link_s - at_s >= _TRIM_EVERY_S or journal.last_record - at_record >= _TRIM_EVERY_RECORDS:
+            try:
+                if journal.trim(time.time() - self.settings.keep, self.settings.max_megabytes * 1e6):
+                    return
+            except sqlite3.Error as error:
+                self._failed(error)
+            self._trimmed = (link_s, journal.last_record)
+
+    def close(self) -> None:
+        if self.journal is not None:
+            self.journal.close()
+            self.journal = None
+
+    def _with_notes(self) -> list[Entry]:
+        if self._waiting and (self._notes or self._lost):
+            lost = [Event("records_lost", {"records": self._lost})] if self._lost else []
+            self._waiting.appendleft(replace(self._waiting[0], events=self._notes + lost, call=None))
+            self._notes, self._lost = [], 0
+            while len(self._waiting) > _MOST_WAITING:
+                self._lost += len(self._waiting[1].events)
+                del self._waiting[1]
+        return list(self._waiting)
+
+    def _open(self) -> Journal:
+        try:
+            self.journal = Journal(self._path, self._machine)
+        except sqlite3.Error as error:
+            if not is_damage(error):
+                raise
+            self._set_aside(error)
+            self.journal = Journal(self._path, self._machine)
+        return self.journal
+
+    def _set_aside(self, error: Exception) -> None:
+        self.close()
+        detail = {"file": set_aside(self._path).name, "problem": str(error)}
+        log.error("journal_set_aside", **detail)
+        self._notes.append(Event("journal_set_aside", detail))
+
+    def _failed(self, error: Exception) -> bool:
+        """True if a new journal can be tried at once."""
+        self.problem = f"{self._path}: {error}"
+        if is_damage(error):
+            try:
+                self._set_aside(error)
+            except OSError:
+                return False
+            return True
+        return False

@@ -1,0 +1,58 @@
+"""A journal record in one line of plain words."""
+
+from typing import Any
+
+from cellctl.cell.units import format_duration
+from cellctl.control.alarms import ALARMS
+
+_FIXED = {
+    "started": "Controller started in {mode} mode",
+    "stopped": "Controller stopped",
+    "manual": "The machine was taken to manual",
+    "remote": "The machine was handed to remote control",
+    "plc_restarted": "The PLC restarted",
+    "refused": "Command {seq} ({code}) was refused: {answer}",
+    "job_dropped": "{operation} was given up because {reason}",
+    "cell_loaded": "Cell file {version} replaces {previous}",
+    "cell_refused": "A new cell file was refused: {problem}",
+    "journal_set_aside": "The journal was damaged ({problem}) and is kept as {file}",
+    "records_lost": "{records} records were lost while the journal could not be written",
+}
+KINDS = ("decision", "command", "finished", "alarm", "alarm_cleared", "request", "set_up_by_hand", *_FIXED)
+
+
+def sentence(kind: str, detail: dict[str, Any]) -> str:
+    try:
+        return _FIXED[kind].format(**detail) if kind in _FIXED else _composed(kind, detail)
+    except (KeyError, TypeError, ValueError):  # From a release that had other kinds or details.
+        return ", ".join(f"{key} {value}" for key, value in detail.items())
+
+
+def _composed(kind: str, detail: dict[str, Any]) -> str:
+    if kind == "decision":
+        extent = "until empty" if detail["quota"] is None else f"{detail['quota']} pieces"
+        return f"Decision {detail['decision']}: {detail['operation']}, {extent}, because {detail['reason']}"
+    if kind == "command":
+        what = {
+            "SETUP": "change over to {operation}",
+            "RUN": "run up to {quota} of {operation}",
+            "STOP": "stop",
+        }
+        return f"Command {detail['seq']}: {what[detail['code']].format(**detail)}"
+    if kind == "finished":
+        what_ended = f"Run of {detail['made']}" if detail["code"] == "RUN" else "Changeover to"
+        took = format_duration(detail["took_s"])
+        return f"{what_ended} {detail['operation']} ended after {took}: {detail['ending']}"
+    if kind == "set_up_by_hand":
+        return f"Set up by hand for {detail['operation'] or 'recipe ' + str(detail['recipe'])}"
+    if kind == "request":
+        asked = " ".join(filter(None, [detail["action"].replace("_", " "), detail["operation"]]))
+        return f"{detail['by']} asked: {asked}" + (
+            f"; refused: {detail['refusal']}" if detail["refusal"] else ""
+        )
+    title = " ".join(filter(None, [ALARMS[detail["alarm"]].title, detail["subject"]]))
+    return (
+        f"Cleared: {title}"
+        if kind == "alarm_cleared"
+        else ": ".join(filter(None, [title, detail.get("detail")]))
+    )

@@ -1,0 +1,58 @@
+"""One machine's controller as a process, from its files to its last record."""
+
+import asyncio
+import gc
+import signal
+from contextlib import closing
+from importlib.metadata import version
+from pathlib import Path
+
+from cellctl.runtime.brief import Files, make_brief
+from cellctl.runtime.claim import claim
+from cellctl.runtime.clock import Pace
+from cellctl.runtime.journal_format import journal_path
+from cellctl.runtime.logs import configure_logs
+from cellctl.runtime.loop import ScanLoop
+from cellctl.runtime.recorder import Recorder
+from cellctl.runtime.scanner import Scanner
+
+
+def run_controller(files: Files, state_dir: Path) -> None:
+    cell, site = files.read()
+    pace = Pace.from_environment()
+    configure_logs(machine=files.machine)
+    path = journal_path(state_dir, files.machine)
+    with (
+        claim(path, files.machine) as controller_id,
+        closing(Recorder(path, files.machine, site.file.journal)) as recorder,
+    ):
+        scanner = Scanner(make_brief(cell, site, files.machine, controller_id), recorder, pace)
+        asyncio.run(_serve(files, scanner))
+
+
+async def _serve(files: Files, scanner: Scanner) -> None:
+    loop = ScanLoop(files, scanner)
+    site = scanner.brief.site
+    companions = []
+    if site.file.broker is not None:
+        from cellctl.links.mqtt.client import Dialer
+        from cellctl.runtime.telemetry import Telemetry
+
+        companions.append(Telemetry(loop, Dialer(site.file.broker, site.folder)).run)
+    for number, action in (
+        (signal.SIGTERM, loop.stop),
+        (signal.SIGINT, loop.stop),
+        (signal.SIGHUP, loop.reload),
+    ):
+        asyncio.get_running_loop().add_signal_handler(number, action)
+    scanner.tell("started", release=version("cellctl"), mode=scanner.mode, speed=scanner.clock.pace.speed)
+    scanner.save()
+    gc.freeze()  # What is loaded stays for good, so collections during a reaction need not walk it.
+    async with asyncio.TaskGroup() as tasks:
+        started = [tasks.create_task(companion()) for companion in companions]
+        await loop.run()
+        for task in started:
+            task.cancel()
+    scanner.tell("stopped")
+    scanner.save()
+    scanner.recorder.tidy(scanner.now.link_s)

@@ -1,0 +1,114 @@
+"""What a controller is doing, as the HMI is told it."""
+
+import time
+from dataclasses import asdict
+
+from cellctl.control.forecast import forecast
+from cellctl.control.handshake import DOWN_STATES, Code
+from cellctl.runtime.messages import (
+    Activity,
+    AlarmStatus,
+    BufferStatus,
+    Instruction,
+    JobStatus,
+    NextJob,
+    Status,
+)
+from cellctl.runtime.scanner import Scanner
+
+
+def status(scanner: Scanner, session: str, beat: int, write_problem: str | None) -> Status:
+    brief, state, snapshot = scanner.brief, scanner.step.state, scanner.snapshot
+    controller, journal = brief.controller, scanner.recorder.journal
+    activity = _activity(scanner)
+    known = activity != "unknown"
+    expected = forecast(controller, state, snapshot.counts, scanner.now.work_s) if known else []
+    return Status(
+        machine=controller.machine.name,
+        session=session,
+        beat=beat,
+        at=time.time(),
+        speed=scanner.clock.pace.speed,
+        cell_version=brief.cell.version,
+        mode=scanner.mode,
+        policy=controller.machine.policy,
+        rule=controller.policy.rule.name,
+        activity=activity,
+        waiting=scanner.step.waiting,
+        set_up_for=controller.set_up_for(state.seen) if known and state.seen else None,
+        job=_job(scanner),
+        next_jobs=[NextJob(**asdict(job)) for job in expected],
+        instruction=_instruction(scanner),
+        held_by=state.held_by,
+        asked_for=state.asked_for,
+        buffers={
+            buffer.name: BufferStatus(
+                count=snapshot.counts.get(buffer.name),
+                bound=controller.settings.bounds.get(buffer.name),
+                owed=state.owed.get(buffer.operation),
+                problem=snapshot.count_problems.get(buffer.name),
+            )
+            for buffer in controller.machine.buffers
+        },
+        alarms=[
+            AlarmStatus(
+                alarm=kind, subject=subject, detail=(write_problem or "") if kind == "no_answer" else detail
+            )
+            for (kind, subject), detail in scanner.alarms().items()
+        ],
+        journal=journal.id if journal else "",
+        last_record=journal.last_record if journal else 0,
+    )
+
+
+def _activity(scanner: Scanner) -> Activity:
+    state, waiting = scanner.step.state, scanner.step.waiting
+    plc = state.seen
+    if plc is None or waiting in ("link", "second_controller"):
+        return "unknown"
+    run = state.work is not None and state.work.command.code == Code.RUN
+    first_that_applies: tuple[tuple[bool, Activity], ...] = (
+        (not plc.remote, "manual"),
+        (plc.state in DOWN_STATES, "down"),
+        (plc.blocked, "blocked"),
+        (plc.changeover or (state.work is not None and not run), "changeover"),
+        (run and plc.starved, "starved"),
+        (run or bool(plc.active_seq), "running"),
+        (state.held_by is not None, "held"),
+        (not scanner.now.working, "off_shift"),
+    )
+    return next((activity for applies, activity in first_that_applies if applies), "idle")
+
+
+def _job(scanner: Scanner) -> JobStatus | None:
+    job, work, work_s = scanner.step.state.job, scanner.step.state.work, scanner.now.work_s
+    if job is None:
+        return None
+    if work is None:
+        planned_s = job.start_s - work_s if job.start_s > work_s else None
+    else:
+        planned_s = None if work.command.code == Code.RUN and job.quota is None else work.planned_s
+    return JobStatus(
+        decision=job.number,
+        operation=job.operation,
+        reason=job.reason,
+        quota=job.quota,
+        made=job.made + (work.made if work else 0),
+        used=job.used + (work.used if work else 0),
+        phase="waiting" if work is None else "run" if work.command.code == Code.RUN else "changeover",
+        elapsed_s=work_s - work.started_s if work else 0.0,
+        planned_s=planned_s,
+    )
+
+
+def _instruction(scanner: Scanner) -> Instruction | None:
+    job, work = scanner.step.state.job, scanner.step.state.work
+    if scanner.stand_in is None or job is None or work is None:
+        return None
+    run = work.command.code == Code.RUN
+    return Instruction(
+        seq=work.command.seq,
+        action="run" if run else "changeover",
+        operation=job.operation,
+        quota=work.command.quota if run and job.quota is not None else job.quota,
+    )

@@ -1,0 +1,1 @@
+"""The simulated plant in real time, and the demo around it."""

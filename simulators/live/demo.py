@@ -1,0 +1,157 @@
+"""The whole system on one computer: the plant and the broker here, each controller and the HMI apart."""
+
+import asyncio
+import secrets
+import signal
+import sys
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+
+import tomlkit
+
+from cellctl.analysis.bounds import buffer_bounds
+from cellctl.cell.model import Cell
+from cellctl.cli.options import console
+from cellctl.errors import CellctlError, InputError
+from cellctl.links.site import Site, load_site
+from cellctl.links.template import LinkName, ports_needed, site_text
+from cellctl.runtime.clock import PACE_VARIABLE, Pace
+from cellctl.runtime.journal_format import journal_path
+from simulators.live.children import Child, end_children
+from simulators.live.plant import LivePlant
+from simulators.live.serving import end_task, on_the_network
+from simulators.live.table import live_table, progress_line
+from simulators.ports import free_ports, is_listening
+from simulators.scenario import ScenarioFile
+from simulators.timeline import start_wall_s
+
+_MARK = "# Written by `cellctl demo`, anew on each start.\n"
+_START_S_EACH = 20.0
+_LINE_EVERY_S = 10.0
+
+
+def write_site(cell: Cell, link: LinkName, modes: Mapping[str, str], folder: Path) -> Site:
+    path = folder / "site.toml"
+    document = tomlkit.parse(_MARK + site_text(cell, link, free_ports(ports_needed(cell, link))))
+    for machine, mode in modes.items():
+        document["machines"][machine]["mode"] = mode
+    try:
+        ours = path.exists() and path.read_bytes().startswith(_MARK.encode())
+        if not ours and (path.exists() or any(folder.glob("*.journal"))):
+            raise InputError(
+                f"--state-dir: {folder} holds a real cell's files. Give the demo its own folder."
+            )
+        folder.mkdir(parents=True, exist_ok=True)
+        path.write_text(tomlkit.dumps(document), encoding="utf-8")
+    except OSError as error:
+        raise InputError(
+            f"--state-dir: {folder}: {error.strerror}. Name a folder that can be written."
+        ) from None
+    return load_site(path)
+
+
+def demo_pace(cell: Cell, scenario: ScenarioFile, speed: float) -> Pace:
+    """A cell with a calendar starts at the beginning of a shift, so that there is something to watch."""
+    if cell.calendar is None:
+        return Pace(speed)
+    wall_s = start_wall_s(cell, scenario)
+    return Pace(
+        speed,
+        time.time(),
+        wall_s if cell.calendar.is_working(wall_s) else cell.calendar.next_change_s(wall_s),
+    )
+
+
+class Demo:
+    def __init__(self, live: LivePlant, cell_file: Path, hmi_port: int | None) -> None:
+        self._live = live
+        self._cell_file = cell_file
+        self._hmi_port = hmi_port
+        self._token = secrets.token_urlsafe(24)
+        self._children: list[Child] = []
+
+    async def run(self) -> None:
+        running = asyncio.create_task(self._live.run())
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            asyncio.get_running_loop().add_signal_handler(number, running.cancel)
+        try:
+            self._start_children()
+            async with on_the_network(self._live, with_broker=True):
+                try:
+                    await self._hand_over(running)
+                    await self._show(running)
+                finally:
+                    await asyncio.to_thread(end_children, self._children)
+        finally:
+            end_children(self._children)
+            await end_task(running)
+
+    def _start_children(self) -> None:
+        site = self._live.site
+        files = [self._cell_file.absolute(), "--site", site.source, "--state-dir", site.folder]
+        for name, plc in self._live.plcs.items():
+            plc.logic.remote = False
+            log = journal_path(site.folder, name).with_suffix(".log")
+            pace = {PACE_VARIABLE: self._live.pace.text()}
+            self._children.append(
+                Child(f"The controller of {name}", ["run", *files, f"--machine={name}"], log, pace)
+            )
+        if self._hmi_port is not None:
+            arguments = ["hmi", *files, "--port", self._hmi_port]
+            token = {"CELLCTL_HMI_TOKEN": self._token}
+            self._children.append(Child("The HMI", arguments, site.folder / "hmi.server.log", token))
+
+    async def _pause(self, running: "asyncio.Task[None]", seconds: float) -> bool:
+        """False once the demo is over."""
+        await asyncio.wait([running], timeout=seconds)
+        for child in [] if running.done() else self._children:
+            child.keep_running()
+        return not running.done()
+
+    async def _hand_over(self, running: "asyncio.Task[None]") -> None:
+        """Time starts when every controller is there, as it does in a simulation."""
+        live = self._live
+        _say(f"Starting {len(live.plcs)} controllers and their simulated PLCs ...")
+        commanded = {
+            n: plc for n, plc in live.plcs.items() if live.site.machine(plc.machine).mode == "automatic"
+        }
+        deadline_s = time.monotonic() + _START_S_EACH * (2 + len(self._children))
+        while missing := [name for name, plc in commanded.items() if not plc.logic.owner]:
+            if time.monotonic() > deadline_s:
+                raise CellctlError(
+                    f"No controller reached {', '.join(missing)}. Try with --state-dir, for logs."
+                )
+            if not await self._pause(running, 0.05):
+                return
+        live.start()
+        for plc in live.plcs.values():
+            plc.logic.switch(0.0, remote=True)
+        _say("Under way. Ctrl-C stops it.")
+
+    async def _show(self, running: "asyncio.Task[None]") -> None:
+        from rich.live import Live
+
+        live, unannounced = self._live, self._hmi_port
+        terminal = console(stderr=True)
+        bounds = dict(await asyncio.to_thread(buffer_bounds, live.cell)) if terminal.is_terminal else {}
+        said_s = time.monotonic()
+        with ExitStack() as stack:
+            screen = Live(console=terminal, auto_refresh=False, transient=True, redirect_stdout=False)
+            if terminal.is_terminal:
+                stack.enter_context(screen)
+            while await self._pause(running, 0.25):
+                if unannounced is not None and is_listening(unannounced):
+                    link = f"http://127.0.0.1:{unannounced}/?token={self._token}"
+                    terminal.print(f"The operator's screens: {link}", soft_wrap=True)
+                    unannounced = None
+                if terminal.is_terminal:
+                    screen.update(live_table(live, bounds), refresh=True)
+                elif time.monotonic() - said_s >= _LINE_EVERY_S:
+                    said_s = time.monotonic()
+                    _say(progress_line(live))
+
+
+def _say(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)
