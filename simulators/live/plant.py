@@ -81,11 +81,11 @@ class LivePlant:
     ) -> None:
         site.check(cell)
         self.cell, self.site, self.pace = cell, site, pace
-        self.plant = Plant(cell, scenario, seed)
+        self._timeline = Timeline(cell, scenario, pace.wall_s())
+        self.plant = Plant(cell, scenario, seed, lambda elapsed_s: self._timeline.working_s(elapsed_s))
         self.duration_s = math.inf if duration_s is None else duration_s
         self.elapsed_s = 0.0
         self._scenario = scenario
-        self._timeline = Timeline(cell, scenario, pace.wall_s())
         self._end_s = math.inf
         self._read_s: float | None = None
         self._figures = Figures(self.plant, 0.0, None)
