@@ -92,7 +92,7 @@ class CounterPair:
         self._mark = _Mark(mark.entered if in_reset and entered == 0 else entered, left, level)
         if not self._interrupted:
             self._largest_step = max(self._largest_step, 0 if in_reset else came, 0 if out_reset else went)
-        self._interrupted = self._interrupted and in_reset and entered == 0
+        self._interrupted = in_reset and entered == 0
         return level
 
     def _step(self, old: int, new: int) -> tuple[int, bool] | None:

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from cellctl.cell.document import Table
+from cellctl.cell.document import Name, Table
 from cellctl.errors import KeyProblem
 from cellctl.links.connection import Endpoint
 from cellctl.links.counter_pair import CounterPair
@@ -37,7 +37,7 @@ PlaceField = Annotated[Place, BeforeValidator(_table, json_schema_input_type=str
 class Count(Place):
     """A level in one tag, or an in-counter less an out-counter."""
 
-    source: str | None = None
+    source: Name | None = None
     """The entry of [sources] that counts this buffer. Without it, the machine's PLC."""
     payload: PayloadName | None = None
     """MQTT: in place of the connection's payload format."""

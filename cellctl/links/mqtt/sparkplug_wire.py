@@ -120,8 +120,9 @@ def new_message(seq: int | None = None) -> Any:
 
 
 def add_metric(message: Any, name: str, kind: DataType, value: int, field: str | None = None) -> Any:
-    """For numbers that are not negative, and flags."""
     field = field or kind.fields[0]
+    if kind.signed:
+        value %= 1 << (32 if field == "int_value" else 64)
     metric = message.metrics.add(name=name.encode(), timestamp=message.timestamp, datatype=kind.code)
     setattr(metric, field, bool(value) if field == "boolean_value" else value)
     return metric

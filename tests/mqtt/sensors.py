@@ -1,0 +1,58 @@
+"""A press whose two buffers are counted by one device on a broker, and a way to speak for that device."""
+
+from contextlib import asynccontextmanager
+from pathlib import Path
+
+from cellctl.links.mqtt.client import Dialer
+from cellctl.links.mqtt.settings import Broker
+from cellctl.links.site import parse_site
+from tests.links.bench import running
+from tests.support.waiting import eventually
+
+JSON = 'link = "mqtt", topic = "gw"'
+
+
+def site_with(url, connection=JSON, source="", a='tag = "A"', b='tag = "B"', mode="operator"):
+    return f"""
+format = 1
+[sources.eye]
+connection = {{ url = "{url}", {connection} }}
+{source}
+[machines.Press]
+mode = "{mode}"
+[machines.Press.counts]
+"A.1" = {{ source = "eye", {a} }}
+"B.1" = {{ source = "eye", {b} }}
+"""
+
+
+def client_of(url, will=None):
+    return Dialer(Broker(url=url), Path()).connect("test", will)
+
+
+class Watch:
+    def __init__(self, wiring):
+        self.wiring = wiring
+        self.image = wiring.channels["eye"].image
+        self.seen = []
+        """Every pair of counts that a scan would have met."""
+
+    def scan(self):
+        counts = tuple(self.wiring.snapshot().counts.values())
+        if self.seen[-1:] != [counts]:
+            self.seen.append(counts)
+        return counts
+
+    async def shows(self, a, b):
+        await eventually(lambda: self.scan() == (a, b))
+
+    def problem(self, buffer="A.1"):
+        return self.wiring.snapshot().count_problems[buffer]
+
+
+@asynccontextmanager
+async def watching(cell, text):
+    async with running(cell.machine("Press"), parse_site(text), lambda: watch.scan()) as wiring:
+        watch = Watch(wiring)
+        await eventually(lambda: watch.image.problem is None)
+        yield watch
