@@ -1,10 +1,90 @@
 """The most that each buffer can hold."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Collection, Iterable, Mapping
 
-from cellctl.cell.model import Cell
+from cellctl.analysis.credit import Credits, highest_credits
+from cellctl.analysis.routes import machine_graph, parts_fed_by, reached_from
+from cellctl.analysis.streams import Streams
+from cellctl.cell.model import Cell, Machine
 
 
 def buffer_bounds(cell: Cell, machine: str | None = None) -> Mapping[str, int]:
     """By buffer, for one machine or for all. A buffer for which nothing can be promised is left out."""
-    return {}
+    unplanned = off_plan(cell)
+    if machine in unplanned:
+        return {}
+    needed = cell.machines if machine is None else _upstream(cell, cell.machine(machine))
+    plans = plans_of(cell, (name for name in needed if name not in unplanned))
+    streams = Streams(cell, credits_by_operation(cell, plans, unplanned))
+    buffers = cell.buffers if machine is None else [buffer.name for buffer in cell.machine(machine).buffers]
+    return {name: bound for name in buffers if (bound := whole(streams.levels[name])) is not None}
+
+
+def whole(level: float) -> int | None:
+    """Counts are whole, so a limit is rounded down, after allowing for the error of long sums of floats."""
+    return math.floor(level * (1 + 1e-9) + 1e-3) if math.isfinite(level) else None
+
+
+def off_plan(cell: Cell) -> dict[str, str]:
+    """The machines that can't be counted on to keep to a plan, each with the machine that is the cause.
+
+    One that is fed by such a machine catches up whenever pieces are left over, and so leaves its plan too.
+    """
+    causes = {
+        machine.name: machine.name
+        for machine in cell.working_machines
+        if machine.overloaded or (machine.policy != "backoff" and len(machine.operations) > 1)
+    }
+    if causes:
+        came_from = dict(causes)
+        edges = machine_graph(cell)
+        for name in causes:
+            reached_from(edges, name, came_from)
+        for name, feeder in came_from.items():
+            causes[name] = causes[feeder]
+    return {name: cause for name, cause in causes.items() if name in cell.machines}
+
+
+def plans_of(cell: Cell, machines: Iterable[str]) -> dict[str, Credits]:
+    chosen = (cell.machines[name] for name in machines)
+    return {machine.name: highest_credits(machine) for machine in chosen if len(machine.operations) > 1}
+
+
+def credits_by_operation(
+    cell: Cell, plans: Mapping[str, Credits], unplanned: Collection[str]
+) -> dict[str, float]:
+    credits = {}
+    for machine in cell.working_machines:
+        if machine.name in unplanned:
+            continue
+        if len(machine.operations) == 1:
+            (operation,) = machine.operations
+            credits[operation.name] = 1 + operation.rate_per_s * operation.setup_s
+        elif machine.name in plans:
+            credits |= plans[machine.name].highest
+    return credits
+
+
+def _upstream(cell: Cell, machine: Machine) -> set[str]:
+    """The machines whose plans the bounds of this one depend on.
+
+    A planned operation hides the burst of all before it, so only an assembly looks further back.
+    """
+    feeders: dict[str, list[str]] = {name: [] for name in cell.parts}
+    for part in cell.parts.values():
+        for name in parts_fed_by(cell, part):
+            feeders[name].append(part.name)
+    needed = {machine.name}
+    todo = [(o.part, o.step - 1, len(o.buffers) > 1) for o in machine.operations]
+    seen = set(todo)
+    for part_name, steps, whole_way in todo:
+        for operation in reversed(cell.parts[part_name].route[:steps]):
+            needed.add(operation.machine)
+            if not whole_way and len(cell.machines[operation.machine].operations) > 1:
+                break
+        else:
+            before = {(name, len(cell.parts[name].route), True) for name in feeders[part_name]} - seen
+            seen |= before
+            todo += before
+    return needed

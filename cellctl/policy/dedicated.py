@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from cellctl.cell.model import Operation
 from cellctl.policy.choice import ROUNDING, Choice, Memory, Question
 from cellctl.policy.rules import Rule
 
@@ -11,6 +12,10 @@ _RUN_S = 3600.0
 _LEAST_QUOTA = 20
 _STORE_RUN_S = 300.0
 """From a store, a run makes this much of demand at a time, so output leads demand by no more."""
+
+
+def store_lot(operation: Operation) -> int:
+    return max(1, math.floor(operation.rate_per_s * _STORE_RUN_S))
 
 
 class Dedicated:
@@ -25,7 +30,7 @@ class Dedicated:
         start_s = question.now_s
         if operation.from_store:
             owed = question.owed[operation.name]
-            quota = max(1, math.floor(owed + ROUNDING), math.floor(operation.rate_per_s * _STORE_RUN_S))
+            quota = max(math.floor(owed + ROUNDING), store_lot(operation))
             start_s += max(0.0, 1 - owed) / operation.rate_per_s
         else:
             quota = max(_LEAST_QUOTA, math.ceil(_RUN_S / operation.time_s))

@@ -24,9 +24,9 @@ class Rule:
         self.name = name
         self.cycle = wheel_order(machine) if name == "wheel" else tuple(machine.by_name)
         self._place = {operation: at for at, operation in enumerate(self.cycle)}
-        self._epsilon = machine.epsilon or 1 / len(machine.operations)
+        self.epsilon = machine.epsilon or 1 / len(machine.operations)
         # The other rules all score (level + offset) * weight.
-        self._linear = {
+        self.linear = {
             operation.name: (0.0, operation.time_s if name == "clw" else 1.0)
             for operation in machine.operations
         }
@@ -35,7 +35,7 @@ class Rule:
             least_cost = 1e-3 * min((o.holding_cost for o in machine.operations if o.holding_cost), default=1)
             for o in machine.operations:
                 lot = (o.setup_s or o.time_s) * o.rate_per_s * (1 - o.load) / (o.holding_cost or least_cost)
-                self._linear[o.name] = (o.setup_s * o.rate_per_s, 1 / math.sqrt(lot))
+                self.linear[o.name] = (o.setup_s * o.rate_per_s, 1 / math.sqrt(lot))
 
     def scores(
         self, levels: Mapping[str, float], candidates: Collection[str], current: str | None
@@ -45,12 +45,12 @@ class Rule:
             start = -1 if current is None else self._place[current]
             return {name: -1.0 - (self._place[name] - start - 1) % len(self.cycle) for name in candidates}
         if self.name == "caf":
-            share = self._epsilon * sum(levels.values()) * (1 - 1e-12)
+            share = self.epsilon * sum(levels.values()) * (1 - 1e-12)
             times_s = {n: self.machine.changeover_s(current, n) for n in candidates if levels[n] >= share}
             if times_s:
                 shortest_s = min(times_s.values())
                 return {name: levels[name] if times_s.get(name) == shortest_s else 0.0 for name in candidates}
-        linear = self._linear
+        linear = self.linear
         return {name: (levels[name] + linear[name][0]) * linear[name][1] for name in candidates}
 
     def cycle_s(self) -> float:

@@ -1,0 +1,153 @@
+"""Everything that can be said of a cell before it runs. None is what can't be promised."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from cellctl.analysis.bounds import credits_by_operation, off_plan, plans_of, whole
+from cellctl.analysis.credit import Credits, PlanFigures
+from cellctl.analysis.guarantee import a_loop, objections
+from cellctl.analysis.paper import paper_bounds
+from cellctl.analysis.routes import gain
+from cellctl.analysis.streams import Streams
+from cellctl.cell.graph import components
+from cellctl.cell.model import Cell, Machine, Part, PolicyName, RuleName
+from cellctl.policy.auto import rule_for
+
+
+@dataclass(frozen=True)
+class MachineAssessment:
+    load: float
+    policy: PolicyName
+    rule: RuleName
+    """With `auto` resolved, unless there is nothing to choose or no time to choose in."""
+    cycle: tuple[str, ...] | None
+    """The order of the wheel."""
+    cost_lower_bound: float | None
+    stock_upper_bound: float | None
+    work_upper_bound_s: float | None
+    runs: Mapping[str, PlanFigures]
+    """By operation, under backoff."""
+    unbounded_by: str | None
+    """The machine, overloaded or not on backoff, because of which this one's buffers have no bounds."""
+
+
+@dataclass(frozen=True)
+class BufferAssessment:
+    bound: int | None
+    """For a store, the most pieces owed."""
+    proven: bool
+    """False if it rests on a plan that was followed by computer, or if there is no bound."""
+    capacity: int | None
+    is_store: bool
+
+    @property
+    def fits(self) -> bool | None:
+        if self.bound is None or self.capacity is None or self.is_store:
+            return None
+        return self.bound <= self.capacity
+
+
+@dataclass(frozen=True)
+class PartAssessment:
+    demand_per_hour: float
+    """Through the route, returning rework included."""
+    shortfall_bound: int | None
+    lead_time_s: float | None
+    """An estimate of the mean, from raw material to the end of the route."""
+
+
+@dataclass(frozen=True)
+class Assessment:
+    reasons: tuple[str, ...]
+    """Why the cell is not guaranteed, as sentences."""
+    loop: tuple[str, ...] | None
+    machines: Mapping[str, MachineAssessment]
+    buffers: Mapping[str, BufferAssessment]
+    parts: Mapping[str, PartAssessment]
+
+    @property
+    def stable(self) -> bool:
+        return not self.reasons
+
+    @property
+    def acyclic(self) -> bool:
+        return self.loop is None
+
+
+def assess(cell: Cell) -> Assessment:
+    unplanned = off_plan(cell)
+    plans = plans_of(
+        cell, (m.name for m in cell.working_machines if m.policy == "backoff" and not m.overloaded)
+    )
+    credits = credits_by_operation(cell, plans, unplanned)
+    streams = Streams(cell, credits)
+    proven = Streams(
+        cell, credits_by_operation(cell, {n: p for n, p in plans.items() if p.proven}, unplanned)
+    )
+    bounds = {name: whole(streams.levels[name]) for name in cell.buffers}
+    lead_times_s = _lead_times_s(cell, plans, credits)
+    return Assessment(
+        objections(cell, bounds),
+        a_loop(cell),
+        {name: _machine(m, plans.get(name), unplanned.get(name)) for name, m in cell.machines.items()},
+        {
+            name: BufferAssessment(bounds[name], math.isfinite(proven.levels[name]), b.capacity, b.is_store)
+            for name, b in cell.buffers.items()
+        },
+        {
+            name: PartAssessment(part.rate_per_s * 3600, _shortfall(part, streams), lead_times_s[name])
+            for name, part in cell.parts.items()
+        },
+    )
+
+
+def _machine(machine: Machine, plan: Credits | None, unbounded_by: str | None) -> MachineAssessment:
+    chooses = len(machine.operations) > 1 and not machine.overloaded
+    rule = plan.rule if plan else rule_for(machine) if chooses else None
+    paper = None if machine.overloaded else paper_bounds(machine)
+    return MachineAssessment(
+        machine.load,
+        machine.policy,
+        rule.name if rule else machine.rule,
+        rule.cycle if rule and rule.name == "wheel" else None,
+        paper.cost_lower_bound if paper else None,
+        paper.stock_upper_bound if paper else None,
+        paper.work_upper_bound_s if paper else None,
+        plan.figures if plan else {},
+        unbounded_by,
+    )
+
+
+def _shortfall(part: Part, streams: Streams) -> int | None:
+    lag = streams.finished[part.name].lag
+    if part.from_store and not part.route:  # It is produced when it is drawn.
+        lag = sum(streams.levels[buffer] for buffer in part.assembled_in)
+    return math.ceil(lag - 1e-6) if math.isfinite(lag) else None
+
+
+def _lead_times_s(
+    cell: Cell, plans: Mapping[str, Credits], credits: Mapping[str, float]
+) -> dict[str, float | None]:
+    """Little's law on the mean lag.
+
+    Pieces left over at the worst coincidence of two plans stay for good, so every operation but the last
+    adds its peak credit and not its mean.
+    """
+    figures = {name: run for plan in plans.values() for name, run in plan.figures.items()}
+    peaks = {name: run.peak_credit for name, run in figures.items() if name in credits}
+    peaks |= {name: 0.0 for name in credits if cell.operations[name].machine not in plans}
+    streams = Streams(cell, peaks, whole_pieces=False)
+    lags: dict[str, float] = {}
+    for name, part in cell.parts.items():
+        if part.route:
+            last = figures.get(part.route[-1].name)
+            lags[name] = streams.finished[name].lag - (last.peak_credit - last.mean_credit if last else 0.0)
+    without_route = {
+        n: [s.name for s in streams.sources[n] if not s.route] for n in cell.parts if n not in lags
+    }
+    for (name,) in reversed(components(without_route)):
+        lags[name] = sum(gain(source, name) * lags[source.name] for source in streams.sources[name])
+    return {
+        name: lag / cell.parts[name].rate_per_s if math.isfinite(lag) else None for name, lag in lags.items()
+    }

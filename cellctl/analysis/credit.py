@@ -1,0 +1,120 @@
+"""The highest credit that each operation ever has in its machine's plan. docs/theory.md has the arguments."""
+
+import math
+from dataclasses import dataclass
+from random import Random
+
+from cellctl.analysis.changeovers import changeover_ranges_s
+from cellctl.cell.model import Machine
+from cellctl.policy.auto import rule_for
+from cellctl.policy.plan import Plan, Stretch
+from cellctl.policy.rules import Rule
+
+_MOST_FOLLOWED = 600
+"""Following the plan of more operations than this would hold up a controller's start for seconds."""
+_WORTH_OF_PROOF = 1.1
+"""A proven limit is preferred to a computed one unless it is larger by more than this."""
+_SETTLING, _TRUE, _SHAKEN = 6, 3, 9
+"""Stretches of the plan: hurried towards its steady state, as it is, and with the scores disturbed."""
+_SHAKE = 0.15
+_MARGIN = 1.05
+_JOB_MARGIN = 0.25
+
+
+@dataclass(frozen=True)
+class PlanFigures:
+    """One operation in the settled plan."""
+
+    run_pieces: float
+    every_s: float
+    mean_credit: float
+    peak_credit: float
+
+
+@dataclass(frozen=True)
+class Credits:
+    rule: Rule
+    highest: dict[str, float]
+    proven: bool
+    figures: dict[str, PlanFigures]
+    """Without the operations that ran too seldom to measure."""
+
+
+def highest_credits(machine: Machine) -> Credits:
+    """The machine must have several operations, and time for them."""
+    rule = rule_for(machine)
+    longest_s = {name: longest for name, (_, longest) in changeover_ranges_s(machine).items()}
+    in_turn = rule.name == "wheel" or len(machine.operations) == 2
+    proven = _proven_in_turn(machine, longest_s) if in_turn else _proven_by_work(rule, longest_s)
+    if len(machine.operations) > _MOST_FOLLOWED:
+        return Credits(rule, proven, True, {})
+    computed, figures = _followed(rule)
+    if computed is None or sum(proven.values()) <= _WORTH_OF_PROOF * sum(computed.values()):
+        return Credits(rule, proven, True, figures)
+    return Credits(rule, {name: min(proven[name], computed[name]) for name in proven}, False, figures)
+
+
+def _proven_in_turn(machine: Machine, longest_s: dict[str, float]) -> dict[str, float]:
+    """One turn of the cycle holds each changeover, each operation's demand, and a piece more of each."""
+    turn_s = sum(longest_s[o.name] + o.time_s for o in machine.operations) / (1 - machine.load)
+    return {o.name: 1 + o.rate_per_s * (1 - o.load) * turn_s for o in machine.operations}
+
+
+def _proven_by_work(rule: Rule, longest_s: dict[str, float]) -> dict[str, float]:
+    """Theorem 1's argument in whole pieces: a long run lowers the work due, and much work means long runs."""
+    machine, load = rule.machine, rule.machine.load
+    operations = machine.operations
+    short = {o.name: 1 + longest_s[o.name] * (load - o.load) / ((1 - load) * o.time_s) for o in operations}
+    if rule.name == "caf":
+        pieces = max(short.values())
+        work_s = pieces * max(
+            sum(o.time_s for o in operations), max(o.time_s for o in operations) / rule.epsilon
+        )
+    else:
+        score = max((short[name] + offset) * weight for name, (offset, weight) in rule.linear.items())
+        work_s = sum(o.time_s * (score / rule.linear[o.name][1] - rule.linear[o.name][0]) for o in operations)
+    work_s += load * max(longest_s.values())
+    return {o.name: work_s / o.time_s + o.rate_per_s * longest_s[o.name] for o in operations}
+
+
+def _followed(rule: Rule) -> tuple[dict[str, float] | None, dict[str, PlanFigures]]:
+    """The highest credits seen, with a margin; None if some operation never had a turn."""
+    operations = rule.machine.operations
+    size = len(operations)
+    decisions = max(60, min(5 * size, max(2 * size, 20_000 // size)))
+    plan, random = Plan(rule), Random(0)
+    stretches = [_hurried(plan, decisions) for _ in range(_SETTLING)]
+    settled = [plan.follow(decisions) for _ in range(_TRUE)]
+    for _ in range(_SHAKEN):
+        stretches.append(plan.follow(decisions, [1 + _SHAKE * random.random() for _ in operations]))
+    stretches += settled
+    job_s = max(stretch.longest_job_s for stretch in stretches)
+    highest = {
+        o.name: _MARGIN * max(s.highest[at] for s in stretches) + _JOB_MARGIN * o.rate_per_s * job_s + 1
+        for at, o in enumerate(operations)
+    }
+    served = all(any(s.runs[at] for s in stretches) for at in range(size))
+    return highest if served else None, _figures(rule.machine, settled)
+
+
+def _hurried(plan: Plan, decisions: int) -> Stretch:
+    """Credits grow until changeovers take just the spare time, so they are scaled to where that is."""
+    machine = plan.rule.machine
+    stretch = plan.follow(decisions)
+    spare_s = stretch.elapsed_s * (1 - machine.load)
+    work_s = sum(o.time_s * credit for o, credit in zip(machine.operations, plan.credits, strict=True))
+    factor = max(1.0, stretch.changeovers_s / spare_s) ** math.exp(-spare_s / work_s)
+    plan.credits = [credit * factor for credit in plan.credits]
+    return stretch
+
+
+def _figures(machine: Machine, settled: list[Stretch]) -> dict[str, PlanFigures]:
+    elapsed_s = sum(stretch.elapsed_s for stretch in settled)
+    figures = {}
+    for at, operation in enumerate(machine.operations):
+        if runs := sum(stretch.runs[at] for stretch in settled):
+            pieces = sum(stretch.pieces[at] for stretch in settled) / runs
+            mean = sum(stretch.area[at] for stretch in settled) / elapsed_s
+            peak = max(stretch.highest[at] for stretch in settled)
+            figures[operation.name] = PlanFigures(pieces, pieces / operation.rate_per_s, mean, peak)
+    return figures

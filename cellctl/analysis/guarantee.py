@@ -1,0 +1,56 @@
+"""Whether a cell's policies are sure to keep every buffer bounded, and why not."""
+
+from collections.abc import Mapping
+
+from cellctl.analysis.loads import overload_message
+from cellctl.analysis.routes import loop_through, machine_graph
+from cellctl.cell.graph import loops
+from cellctl.cell.model import Cell
+from cellctl.cell.names import some
+
+
+def a_loop(cell: Cell) -> tuple[str, ...] | None:
+    """Machines that pieces go round, the first again at the end. None if pieces only move forward."""
+    edges = machine_graph(cell)
+    groups = loops(edges)
+    return loop_through(edges, max(groups, key=len)[0]) if groups else None
+
+
+def objections(cell: Cell, bounds: Mapping[str, int | None]) -> tuple[str, ...]:
+    """Each reason why nothing is guaranteed, with its remedy."""
+    overloads = [overload_message(machine) for machine in cell.working_machines if machine.overloaded]
+    return (*overloads, *_clearing_on_loops(cell), *_small_racks(cell, bounds))
+
+
+def _clearing_on_loops(cell: Cell) -> list[str]:
+    edges = machine_graph(cell)
+    clearing = {m.name for m in cell.working_machines if m.policy == "clear" and len(m.operations) > 1}
+    return [
+        f'{some(names)} {"uses" if len(names) == 1 else "use"} the policy "clear" on a loop'
+        f" ({' -> '.join(loop_through(edges, names[0]))}), where buffers can grow without limit."
+        ' Write policy = "backoff" or "supervised".'
+        for group in loops(edges)
+        if (names := [name for name in group if name in clearing])
+    ]
+
+
+def _small_racks(cell: Cell, bounds: Mapping[str, int | None]) -> list[str]:
+    small, unknown = [], []
+    for name, buffer in cell.buffers.items():
+        if buffer.capacity is not None and not buffer.is_store:
+            if (bound := bounds.get(name)) is None:
+                unknown.append(name)
+            elif bound > buffer.capacity:
+                small.append(f"{name} (holds {buffer.capacity:,}, needs {bound:,})")
+    risk = "A full rack blocks what feeds it, and can stop the cell."
+    reasons = []
+    if small:
+        reasons.append(
+            f"Too small for the bound: {some(small)}. {risk} Raise the capacity, or shorten changeovers."
+        )
+    if unknown and not any(machine.overloaded for machine in cell.working_machines):
+        reasons.append(
+            f"There is no bound to set against the capacity of {some(unknown)}. {risk}"
+            ' Write policy = "backoff" for every machine upstream, or try the cell with cellctl simulate.'
+        )
+    return reasons

@@ -1,0 +1,76 @@
+"""`cellctl check`: loads, stability and bounds."""
+
+from typing import TYPE_CHECKING
+
+from cellctl.cli.options import CellArgument, JsonOption, console, print_json
+
+if TYPE_CHECKING:
+    from cellctl.analysis.assessment import Assessment
+
+
+def check(cell_file: CellArgument, as_json: JsonOption = False) -> None:
+    """Say whether a cell keeps up, how large each rack must be and how far each part can fall behind.
+
+    Exits with 1 if a machine is overloaded. A cell that has time for its work but is not guaranteed exits
+    with 0, and has "stable": false in the JSON.
+    """
+    from cellctl.analysis.assessment import assess
+    from cellctl.analysis.loads import require_capacity
+    from cellctl.cell.load import load_cell
+
+    cell = load_cell(cell_file)
+    assessment = assess(cell)
+    if as_json:
+        print_json(_as_json(assessment))
+    else:
+        from cellctl.cli.check_text import print_assessment
+
+        print_assessment(console(), cell, assessment)
+    require_capacity(cell.machines.values())
+
+
+def _figure(value: float | None) -> float | None:
+    return None if value is None else float(f"{value:.9g}")
+
+
+def _as_json(assessment: "Assessment") -> dict[str, object]:
+    return {
+        "stable": assessment.stable,
+        "acyclic": assessment.acyclic,
+        "loop": assessment.loop,
+        "reasons": assessment.reasons,
+        "machines": {
+            name: {
+                "load": _figure(machine.load),
+                "policy": machine.policy,
+                "rule": machine.rule,
+                "wheel": machine.cycle,
+                "cost_lower_bound": _figure(machine.cost_lower_bound),
+                "stock_upper_bound": _figure(machine.stock_upper_bound),
+                "work_upper_bound_s": _figure(machine.work_upper_bound_s),
+                "runs": {
+                    operation: {"pieces": round(run.run_pieces, 1), "every_s": round(run.every_s, 3)}
+                    for operation, run in machine.runs.items()
+                },
+            }
+            for name, machine in assessment.machines.items()
+        },
+        "buffers": {
+            name: {
+                "bound": buffer.bound,
+                "proven": buffer.proven,
+                "capacity": buffer.capacity,
+                "fits": buffer.fits,
+                "store": buffer.is_store,
+            }
+            for name, buffer in assessment.buffers.items()
+        },
+        "parts": {
+            name: {
+                "demand_per_hour": _figure(part.demand_per_hour),
+                "shortfall_bound": part.shortfall_bound,
+                "lead_time_s": None if part.lead_time_s is None else round(part.lead_time_s, 3),
+            }
+            for name, part in assessment.parts.items()
+        },
+    }

@@ -1,0 +1,169 @@
+"""What `cellctl check` prints for a person."""
+
+from collections.abc import Iterator, Sequence
+
+from rich.cells import cell_len
+from rich.console import Console
+
+from cellctl.analysis.assessment import Assessment, BufferAssessment
+from cellctl.cell.model import Cell
+from cellctl.cell.names import printable, some
+from cellctl.cell.units import format_duration
+
+_NONE = "-"
+_PROSE_WIDTH = 100
+
+
+def print_assessment(console: Console, cell: Cell, assessment: Assessment) -> None:
+    def say(*sentences: str, style: str | None = None) -> None:
+        if sentences:
+            console.print(" ".join(sentences), style=style, width=min(console.width, _PROSE_WIDTH))
+
+    def table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+        first, *rest = _aligned(headings, rows)
+        console.print()
+        console.out(first, style="bold")
+        console.out("\n".join(rest))
+
+    counts = _counted(len(cell.working_machines), "machine"), _counted(len(cell.operations), "operation")
+    say(f"{printable(cell.name)}: {', '.join(counts)}", style="bold")
+    if assessment.loop:
+        say(f"The routes have a loop: {some(assessment.loop, ' -> ')}.")
+    else:
+        say("The routes have no loop: pieces only move forward.")
+
+    table(("Machine", ">Load", ">Spare an hour", "Policy", "Rule"), list(_machines(cell, assessment)))
+    for name, machine in assessment.machines.items():
+        if machine.cycle:
+            say(f"The wheel of {name}: {some(machine.cycle, ' -> ', 40)}.")
+    say("Spare time is what is left for changeovers and faults.", style="dim")
+
+    headings = ("Buffer", "Machine", ">Run size", ">Run every", ">Bound", "Basis", ">Capacity", "")
+    table(headings, list(_buffers(cell, assessment)))
+    say(*_about_bounds(cell, assessment), style="dim")
+
+    table(("Part", ">Pieces an hour", ">Most behind", ">Mean lead time"), list(_parts(assessment)))
+    say(
+        "Most behind: the pieces by which production can trail demand.",
+        "The lead time is an estimate, from raw material to the end of the route.",
+        style="dim",
+    )
+
+    if alone := list(_alone(cell, assessment)):
+        table(("Machine alone", ">Least mean cost", ">Most pieces (caf, clb)", ">Most work (clw)"), alone)
+        say(
+            "Perkins and Kumar's limits for a machine that is fed steadily. The upper two are proven, and"
+            " loose. The lower assumes runs at full speed: a policy that lingers on an empty buffer can beat"
+            " it when one part dominates.",
+            style="dim",
+        )
+
+    console.print()
+    if assessment.stable:
+        say("Guaranteed: the cell keeps up with demand, and no buffer grows without limit.", style="bold")
+    elif any(machine.overloaded for machine in cell.working_machines):
+        # The overloads themselves follow on standard error.
+        say("The cell can't meet its demand.", style="bold red")
+    else:
+        say(
+            "Warning: every machine has time for its work, but the cell is not guaranteed.",
+            style="bold yellow",
+        )
+    for reason in assessment.reasons[sum(machine.overloaded for machine in cell.working_machines) :]:
+        say(reason)
+
+
+def _aligned(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+    """A heading that starts with ">" is aligned right, and an empty column is left out.
+
+    Rich's own tables take seconds for thousands of rows, and cut figures short on a narrow terminal.
+    """
+    columns = []
+    for heading, *cells in zip(headings, *rows, strict=True):
+        if any(cells):
+            texts = [heading.removeprefix(">"), *cells]
+            width = max(map(cell_len, texts))
+            gaps = [" " * (width - cell_len(text)) for text in texts]
+            right = heading.startswith(">")
+            columns.append(
+                [gap + text if right else text + gap for text, gap in zip(texts, gaps, strict=True)]
+            )
+    return ["  ".join(line).rstrip() for line in zip(*columns, strict=True)]
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _number(value: float | None) -> str:
+    if value is None:
+        return _NONE
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def _duration(seconds: float | None) -> str:
+    return _NONE if seconds is None else format_duration(seconds)
+
+
+def _machines(cell: Cell, assessment: Assessment) -> Iterator[tuple[str, ...]]:
+    for name, found in assessment.machines.items():
+        machine = cell.machines[name]
+        spare = "OVERLOADED" if machine.overloaded else format_duration(3600 * (1 - found.load))
+        if len(machine.operations) > 1:
+            how: tuple[str, str] = (
+                found.policy,
+                found.rule if found.rule == machine.rule else f"{found.rule} (auto)",
+            )
+        else:
+            how = ("simply runs" if machine.operations else "no work", "")
+        yield name, f"{found.load:.1%}", spare, *how
+
+
+def _buffers(cell: Cell, assessment: Assessment) -> Iterator[tuple[str, ...]]:
+    for name, buffer in assessment.buffers.items():
+        operation = cell.operations[cell.buffers[name].operation]
+        run = assessment.machines[operation.machine].runs.get(operation.name)
+        yield (
+            name,
+            operation.machine,
+            f"{run.run_pieces:,.0f}" if run else "",
+            format_duration(run.every_s) if run else "",
+            _NONE if buffer.bound is None else f"{buffer.bound:,}",
+            "" if buffer.bound is None else "proven" if buffer.proven else "computed",
+            "" if buffer.capacity is None else f"{buffer.capacity:,}",
+            _remark(buffer),
+        )
+
+
+def _remark(buffer: BufferAssessment) -> str:
+    if buffer.is_store:
+        return "store"
+    return "" if buffer.fits is None else "fits" if buffer.fits else "TOO SMALL"
+
+
+def _about_bounds(cell: Cell, assessment: Assessment) -> Iterator[str]:
+    bounded = [buffer for buffer in assessment.buffers.values() if buffer.bound is not None]
+    if bounded:
+        yield "Bound: the most that a buffer holds while nothing goes wrong. Leave room for breakdowns."
+    if any(not buffer.proven for buffer in bounded):
+        yield "A computed one comes from following the machines' plans, with a margin."
+    if any(buffer.is_store for buffer in bounded):
+        yield "For a store it is the most pieces owed."
+    causes = {machine.unbounded_by: None for machine in assessment.machines.values() if machine.unbounded_by}
+    if overloaded := [name for name in causes if cell.machines[name].overloaded]:
+        yield f"There is no bound at or after an overloaded machine ({some(overloaded)})."
+    if others := [name for name in causes if name not in overloaded]:
+        yield f'There is no bound at or after a machine whose policy is not "backoff" ({some(others)}).'
+
+
+def _parts(assessment: Assessment) -> Iterator[tuple[str, ...]]:
+    for name, part in assessment.parts.items():
+        behind = _NONE if part.shortfall_bound is None else f"{part.shortfall_bound:,}"
+        yield name, _number(part.demand_per_hour), behind, _duration(part.lead_time_s)
+
+
+def _alone(cell: Cell, assessment: Assessment) -> Iterator[tuple[str, ...]]:
+    for name, machine in assessment.machines.items():
+        if len(cell.machines[name].operations) > 1 and machine.cost_lower_bound is not None:
+            upper = _number(machine.stock_upper_bound), _duration(machine.work_upper_bound_s)
+            yield name, _number(machine.cost_lower_bound), *upper
