@@ -47,9 +47,10 @@ function obey({ CmdSeq, CmdCode, CmdRecipe, CmdQuota, CmdStarveMs, CmdCheck, Boo
   const count = `Count${CmdRecipe}`;
   const made = CmdCode === RUN ? Math.min(CmdQuota, tags[count]) : 0;
   change({ ActiveSeq: CmdSeq, Changeover: CmdCode === SETUP, State: CmdCode === RUN ? EXECUTE : IDLE });
+  const ranDry = CmdCode === RUN && made < CmdQuota && CmdStarveMs === 0;
   setTimeout(() => {
-    const done = { ActiveSeq: 0, DoneSeq: CmdSeq, Ending: 1, Changeover: false, State: IDLE };
-    change({ ...done, Recipe: CmdRecipe, Made: made, Used: CmdQuota, [count]: tags[count] - made });
+    const done = { ActiveSeq: 0, DoneSeq: CmdSeq, Ending: ranDry ? 2 : 1, Changeover: false, State: IDLE };
+    change({ ...done, Recipe: CmdRecipe, Made: made, Used: ranDry ? made : CmdQuota, [count]: tags[count] - made });
   }, 50);
 }
 
