@@ -32,6 +32,7 @@ $(VENV)/.product: pyproject.toml requirements.lock
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet -r requirements.lock
 	$(BIN)/pip install --quiet --no-deps --editable .
+	$(BIN)/python -m compileall -q cellctl hmi simulators
 	touch $@
 
 $(VENV)/.tools: $(VENV)/.product requirements-dev.lock

@@ -43,7 +43,8 @@ class StandIn:
         if self._timed:
             made, ending = self._pretend(controller, state, work, counts, work_s)
         elif self._confirmed is not None and self._confirmed[0] == command.seq:
-            made, ending = _by_operator(command, self._confirmed[1])
+            from_store = state.job is not None and state.job.operation in state.owed
+            made, ending = _by_operator(command, self._confirmed[1], from_store)
         else:
             made, ending = 0, Ending.NONE
         run = command.code == Code.RUN
@@ -90,10 +91,10 @@ class StandIn:
         return made, Ending.NONE
 
 
-def _by_operator(command: Command, made: int | None) -> tuple[int, Ending]:
+def _by_operator(command: Command, made: int | None, from_store: bool) -> tuple[int, Ending]:
     if command.code == Code.SETUP:
         return 0, Ending.COMPLETE
-    if command.starve_s:
+    if command.starve_s or from_store:
         return command.quota if made is None else made, Ending.COMPLETE
     # A run until the buffer is empty: its quota is only a ceiling, and no guess at what was made.
     return made or 0, Ending.EMPTY

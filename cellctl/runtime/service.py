@@ -7,6 +7,8 @@ from contextlib import closing
 from importlib.metadata import version
 from pathlib import Path
 
+from cellctl.links.clients import client_name
+from cellctl.links.listen import ListenAddress
 from cellctl.runtime.brief import Files, make_brief
 from cellctl.runtime.claim import claim
 from cellctl.runtime.clock import Pace
@@ -15,9 +17,10 @@ from cellctl.runtime.logs import configure_logs
 from cellctl.runtime.loop import ScanLoop
 from cellctl.runtime.recorder import Recorder
 from cellctl.runtime.scanner import Scanner
+from cellctl.runtime.watchdog import Watchdog
 
 
-def run_controller(files: Files, state_dir: Path) -> None:
+def run_controller(files: Files, state_dir: Path, metrics: ListenAddress | None = None) -> None:
     cell, site = files.read()
     pace = Pace.from_environment()
     configure_logs(machine=files.machine)
@@ -27,18 +30,28 @@ def run_controller(files: Files, state_dir: Path) -> None:
         closing(Recorder(path, files.machine, site.file.journal)) as recorder,
     ):
         scanner = Scanner(make_brief(cell, site, files.machine, controller_id), recorder, pace)
-        asyncio.run(_serve(files, scanner))
+        asyncio.run(_serve(files, scanner, metrics))
 
 
-async def _serve(files: Files, scanner: Scanner) -> None:
+async def _serve(files: Files, scanner: Scanner, metrics: ListenAddress | None) -> None:
     loop = ScanLoop(files, scanner)
     site = scanner.brief.site
     companions = []
+    telemetry = None
     if site.file.broker is not None:
         from cellctl.links.mqtt.client import Dialer
         from cellctl.runtime.telemetry import Telemetry
 
-        companions.append(Telemetry(loop, Dialer(site.file.broker, site.folder)).run)
+        dialer = Dialer(site.file.broker, site.folder, client_name("controller", files.machine))
+        telemetry = Telemetry(loop, dialer)
+        companions.append(telemetry.run)
+    if metrics is not None:
+        from cellctl.runtime.health import Health, listen
+        from cellctl.runtime.metrics import Metrics
+
+        companions.append(Health(loop, Metrics(loop, telemetry), listen(metrics)).run)
+    watchdog = Watchdog()
+    loop.after_scan.append(watchdog.feed)
     for number, action in (
         (signal.SIGTERM, loop.stop),
         (signal.SIGINT, loop.stop),
@@ -48,9 +61,11 @@ async def _serve(files: Files, scanner: Scanner) -> None:
     scanner.tell("started", release=version("cellctl"), mode=scanner.mode, speed=scanner.clock.pace.speed)
     scanner.save()
     gc.freeze()  # What is loaded stays for good, so collections during a reaction need not walk it.
+    gc.enable()
     async with asyncio.TaskGroup() as tasks:
         started = [tasks.create_task(companion()) for companion in companions]
         await loop.run()
+        watchdog.stopping()
         for task in started:
             task.cancel()
     scanner.tell("stopped")

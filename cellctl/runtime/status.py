@@ -20,7 +20,7 @@ from cellctl.runtime.scanner import Scanner
 def status(scanner: Scanner, session: str, beat: int, write_problem: str | None) -> Status:
     brief, state, snapshot = scanner.brief, scanner.step.state, scanner.snapshot
     controller, journal = brief.controller, scanner.recorder.journal
-    activity = _activity(scanner)
+    activity = activity_of(scanner)
     known = activity != "unknown"
     expected = forecast(controller, state, snapshot.counts, scanner.now.work_s) if known else []
     return Status(
@@ -61,7 +61,7 @@ def status(scanner: Scanner, session: str, beat: int, write_problem: str | None)
     )
 
 
-def _activity(scanner: Scanner) -> Activity:
+def activity_of(scanner: Scanner) -> Activity:
     state, waiting = scanner.step.state, scanner.step.waiting
     plc = state.seen
     if plc is None or waiting in ("link", "second_controller"):

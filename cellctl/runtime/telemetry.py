@@ -38,6 +38,7 @@ log = structlog.get_logger()
 class Telemetry:
     def __init__(self, loop: ScanLoop, dialer: Dialer) -> None:
         self.connected = False
+        self.connections = 0
         self._loop = loop
         self._scanner = loop.scanner
         self._dialer = dialer
@@ -81,6 +82,7 @@ class Telemetry:
             ):
                 await session.listen([self._topic("request")], self._receive)
                 self.connected = True
+                self.connections += 1
                 tasks.create_task(session.until_lost())
                 await self._publish(session)
         finally:

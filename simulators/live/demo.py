@@ -77,6 +77,7 @@ class Demo:
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             asyncio.get_running_loop().add_signal_handler(number, running.cancel)
         try:
+            _say(f"Starting {len(self._live.plcs)} controllers and their simulated PLCs ...")
             self._start_children()
             async with on_the_network(self._live, with_broker=True):
                 try:
@@ -113,7 +114,6 @@ class Demo:
     async def _hand_over(self, running: "asyncio.Task[None]") -> None:
         """Time starts when every controller is there, as it does in a simulation."""
         live = self._live
-        _say(f"Starting {len(live.plcs)} controllers and their simulated PLCs ...")
         commanded = {
             n: plc for n, plc in live.plcs.items() if live.site.machine(plc.machine).mode == "automatic"
         }
