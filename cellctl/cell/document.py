@@ -112,7 +112,7 @@ def _texts(data: object, source: str) -> Iterator[str]:
 
 def _check_format(found: object, newest: int) -> None:
     if type(found) is not int or found < 1:
-        cause = "missing" if found is None else f"{found!r} is not a format number"
+        cause = "missing" if found is None else f"{found!r} is not a plain whole number"
         raise KeyProblem(("format",), f"{cause}. Start the file with format = {newest}.")
     if found > newest:
         raise KeyProblem(

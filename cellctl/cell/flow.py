@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from cellctl.cell.equations import Equations
-from cellctl.cell.graph import loops
+from cellctl.cell.graph import components, loops
 from cellctl.cell.model import kept_fraction
 from cellctl.cell.names import some
 from cellctl.cell.schema import PartTable
@@ -30,16 +30,20 @@ class Flow:
 
 def solve_flow(parts: Parts, demand_per_s: Mapping[str, float]) -> Flow:
     fed_by, taken_by = _links(parts)
-    raw = _raw_parts(parts, fed_by, taken_by)
+    edges = {name: [*part.split, *part.yields, *taken_by[name]] for name, part in parts.items()}
+    raw = _raw_parts(parts, edges, fed_by, taken_by)
     equations = Equations()
     # A raw part that rework returns to has a second unknown: its fresh arrivals.
     fresh = {name: f"\0{name}" if fed_by[name] else name for name in raw}
-    for name, part in parts.items():
-        if fed_by[name]:
-            equations.add(_balance(name, fed_by[name]) | ({fresh[name]: -1.0} if name in raw else {}))
+    # Any order gives the same rates. This one defines each rate before it is used, which keeps rows short.
+    upstream_first = [name for group in components(edges) for name in group]
+    for name in reversed(upstream_first):
         if taken_by[name]:
             terms = {assembly: -pieces for assembly, pieces in taken_by[name].items()}
-            equations.add({name: kept_fraction(part.split)} | terms)
+            equations.add({name: kept_fraction(parts[name].split)} | terms)
+    for name in upstream_first:
+        if fed_by[name]:
+            equations.add(_balance(name, fed_by[name]) | ({fresh[name]: -1.0} if name in raw else {}))
 
     for name, demand in demand_per_s.items():
         implied = equations.value(fresh.get(name, name))
@@ -130,15 +134,21 @@ def _links(parts: Parts) -> tuple[Links, Links]:
     return fed_by, taken_by
 
 
-def _raw_parts(parts: Parts, fed_by: Links, taken_by: Links) -> dict[str, None]:
+def _raw_parts(
+    parts: Parts, edges: Mapping[str, list[str]], fed_by: Links, taken_by: Links
+) -> dict[str, None]:
     """The parts that come from outside: those that nothing feeds, and one of each loop that nothing feeds."""
     raw = dict.fromkeys(name for name, part in parts.items() if not fed_by[name] and not part.inputs)
-    edges = {name: [*part.split, *part.yields, *taken_by[name]] for name, part in parts.items()}
+
+    def claim(name: str) -> tuple[bool, ...]:
+        # A part that gets only the lesser share of others is rework. After that, the file's order decides.
+        return bool(parts[name].supply), bool(parts[name].demand), max(fed_by[name].values()) > 0.5
+
     for loop in loops(edges):
         _check_way_out(loop, parts, fed_by, taken_by)
         members = set(loop)
         if all(source in members for name in loop for source in (*fed_by[name], *parts[name].inputs)):
-            raw[max(loop, key=lambda name: (bool(parts[name].supply), bool(parts[name].demand)))] = None
+            raw[max(loop, key=claim)] = None
     routeless = {name for name, part in parts.items() if not part.route}
     for loop in loops({name: routeless.intersection(edges[name]) for name in parts if name in routeless}):
         raise KeyProblem(

@@ -11,6 +11,7 @@ INVISIBLE = "\u00ad\u200b\u200e\u200f\u2060\ufeff"
 ODD_SPACES = "\u00a0\u1680\u2000-\u200a\u202f\u205f\u3000"
 _INVISIBLE = re.compile(f"[{INVISIBLE}]")
 _SPACES = re.compile(f"[ {ODD_SPACES}]+")
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -19,6 +20,11 @@ def tidy(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
     return _SPACES.sub(" ", text).strip()
+
+
+def narrowed(text: str) -> str:
+    """With plain letters, digits and signs for the full-width ones that East Asian keyboards type."""
+    return text if text.isascii() else text.translate(_NARROW)
 
 
 def checked_name(text: str) -> str:

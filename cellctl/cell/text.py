@@ -86,7 +86,7 @@ def decode(data: bytes, source: str, code_page: str | None) -> tuple[str, bool]:
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
-            f"{source}, line {line}: this is not valid {encoding}. Save the file again, as UTF-8."
+            f"{source}, line {line}: this is not valid {encoding}. Type it again, and save as UTF-8."
         ) from None
     # DOS programs end a file with Ctrl-Z.
     text = re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
@@ -112,5 +112,8 @@ def _unmarked_unicode(data: bytes) -> str | None:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
-        return None
+        # Mostly UTF-8 is a damaged UTF-8 file. Read in a code page, every accent in it would be wrong.
+        text = data.decode("utf-8", "replace")
+        beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+        return "utf-8" if text.count("\ufffd") <= beyond_ascii / 4 else None
     return "utf-8"

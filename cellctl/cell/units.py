@@ -8,7 +8,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, PlainValidator, ValidationInfo, WithJsonSchema
 
-from cellctl.cell.names import printable, tidy
+from cellctl.cell.names import narrowed, printable, tidy
 from cellctl.cell.numerals import (
     NUMERAL,
     AmbiguousNumber,
@@ -50,7 +50,7 @@ class Rate:
 
 
 def _match(value: object, pattern: re.Pattern[str]) -> re.Match[str] | None:
-    text = " ".join(tidy(str(value)).split())
+    text = " ".join(narrowed(tidy(str(value))).split())
     return pattern.fullmatch(text) if len(text) <= _LONGEST else None
 
 

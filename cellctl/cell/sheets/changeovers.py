@@ -1,6 +1,7 @@
 """Changeover times: matrices with FROM down the side and TO along the top, or a list of from, to and time."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 
 from cellctl.cell.names import some
@@ -14,10 +15,12 @@ from cellctl.cell.sheets.columns import (
     unit_in,
 )
 from cellctl.cell.sheets.draft import Draft
-from cellctl.cell.sheets.grid import Choices, Row, Sheet
-from cellctl.cell.sheets.table import Rows, check_widths
-from cellctl.cell.sheets.values import Values, is_nothing
+from cellctl.cell.sheets.grid import Choices, Row, Sheet, letters
+from cellctl.cell.sheets.table import Rows, check_widths, is_total
+from cellctl.cell.sheets.values import Values, is_nothing, looks_numeric
 from cellctl.errors import InputError, suggestion
+
+_MOST_TITLES = 20
 
 
 @dataclass
@@ -51,7 +54,8 @@ class ChangeoverReader:
         if header and {"from", "to"} <= header.candidates.keys() and len(header.candidates) > 2:
             self._read_list(sheet, header)
             return True
-        side = min((at for row in sheet.rows for at in row.filled if self._label(row, at)), default=0)
+        labels = Counter(at for row in sheet.rows for at in row.filled if self._label(row, at))
+        side = max(sorted(labels), key=labels.__getitem__, default=0)
         matrices = self._matrices(sheet, side)
         for matrix in matrices:
             self._read_matrix(sheet, matrix, side)
@@ -91,56 +95,55 @@ class ChangeoverReader:
             self._add(table.values, row, columns["changeover"], machine, before, after)
 
     def _matrices(self, sheet: Sheet, side: int) -> list[_Matrix]:
+        """`side` is the column that names each row's part."""
         matrices: list[_Matrix] = []
         titles: list[str] = []
         for row in sheet.rows:
-            right = [at for at in row.filled if at > side]
-            if not self._label(row, side) and any(self._label(row, at) for at in right):
-                corner = [row.at(at).text for at in reversed(row.filled) if at <= side]
-                matrices.append(_Matrix(row, corner + titles))
+            others = [at for at in row.filled if at != side]
+            has_times = any(looks_numeric(row.at(at)) for at in others)
+            if not self._label(row, side) and any(self._label(row, at) for at in others):
+                corner = [row.at(at).text for at in row.filled if at < side and not self._label(row, at)]
+                matrices.append(_Matrix(row, [row.at(side).text, *corner, *titles]))
                 titles = []
-            elif matrices and (
-                self._label(row, side) or any(re.search(r"\d", row.at(at).text) for at in right)
-            ):
+            elif matrices and (self._label(row, side) or (has_times and not is_total(row))):
                 matrices[-1].rows.append(row)
             else:
-                titles[:0] = [row.at(at).text for at in row.filled]
-                self._draft.notes.add(f"{sheet.source}: rows taken for titles", row.number)
+                titles = [*(row.at(at).text for at in row.filled), *titles][:_MOST_TITLES]
+                self._draft.notes.add(f"{sheet.source}: rows taken for titles or totals", row.number)
         return matrices
 
     def _read_matrix(self, sheet: Sheet, matrix: _Matrix, side: int) -> None:
         header = matrix.header
         if not matrix.rows:
-            raise sheet.error(
-                header, side, "no row below starts with a part. Put the parts down the side too."
-            )
+            raise sheet.error(header, side, "no row below names a part. Put the parts down the side too.")
         check_widths(sheet, header, matrix.rows)
-        values = Values(sheet, self._choices, (it for row in matrix.rows for it in row.entries[side + 1 :]))
-        top = [at for at in header.filled if at > side]
-        along = {at: self._known(values, header, Column(at, "")) for at in top}
+        entries = [(at, row.at(at)) for row in matrix.rows for at in row.filled if at != side]
+        # A column without a part above it holds remarks or the machine. If it has times, that is a slip.
+        top = {at for at in header.filled if self._label(header, at)}
+        top |= {at for at, entry in entries if at > side and looks_numeric(entry)}
+        values = Values(sheet, self._choices, (entry for at, entry in entries if at in top))
+        along = {at: self._known(values, header, Column(at, "")) for at in sorted(top)}
         down = [self._known(values, row, Column(side, "")) for row in matrix.rows]
-        beside = {row.at(at).text for row in matrix.rows for at in row.filled if at < side}
-        machine = self._machine(sheet, header, [*matrix.titles, " ".join(beside)], {*along.values(), *down})
-        others = {self._draft.machine_names.find(text) for text in beside} - {None, machine}
-        if others:
-            raise sheet.error(
-                header, None, "this matrix names several machines. Give each a header of its own."
-            )
+        beside = {self._draft.machine_names.find(it.text) or "" for at, it in entries if at not in top} - {""}
+        if len(beside) > 1:
+            raise sheet.error(header, None, "this matrix names several machines. Give each its own header.")
+        for at, entry in entries:
+            if at not in top and not self._draft.machine_names.find(entry.text):
+                self._draft.notes.add(f"{sheet.source}: ignored columns", header.at(at).text or letters(at))
+        machine = self._machine(sheet, header, [*beside, *matrix.titles], {*along.values(), *down})
         texts = (
             re.sub(re.escape(machine), "", it[:200], flags=re.I) for it in [*matrix.titles, *sheet.titles]
         )
         unit = next(filter(None, map(unit_in, texts)), "")
         transposed = re.search(r"\bto\b.*\bfrom\b", header.at(side).text[:200], re.IGNORECASE)
         for row, label in zip(matrix.rows, down, strict=True):
-            for at in (at for at in row.filled if at > side):
-                if at not in along:
-                    raise sheet.error(row, at, "no part stands above this time. Name one, or remove it.")
+            for at in (at for at in row.filled if at in top):
                 pair = (along[at], label) if transposed else (label, along[at])
                 self._add(values, row, Column(at, header.at(at).text, unit), machine, *pair)
 
     def _machine(self, sheet: Sheet, header: Row, titles: list[str], labels: set[str]) -> str:
-        for title in [*titles, *sheet.titles]:
-            plain = f" {re.sub(r'[_]', ' ', title[:500].casefold())} "
+        for title in [*titles[:_MOST_TITLES], *sheet.titles]:
+            plain = title[:500].casefold().replace("_", " ")
             named = [it for it in self._work if _stands_in(it.casefold().replace("_", " "), plain)]
             named = [it for it in named if not any(it != other and it in other for other in named)]
             if len(named) == 1 and not (title in sheet.titles and self._choices.changeover_machine):
@@ -154,10 +157,10 @@ class ChangeoverReader:
             raise sheet.error(
                 header,
                 0,
-                f"nothing says which machine these changeovers are for. Name one of {some(able or self._work)}"
+                f"nothing says which machine these times are for. Name one of {some(able or self._work)}"
                 ' in the corner, as in "Laser (min)", or give --changeover-machine.',
             )
-        self._draft.notes.add(f"{sheet.source}: taken for {able[0]}, the only machine with these parts")
+        self._draft.notes.add(f"{sheet.source}: taken for the only machine with these parts", able[0])
         return able[0]
 
     def _no_machine(self, name: str) -> str:
@@ -166,6 +169,9 @@ class ChangeoverReader:
     def _add(self, values: Values, row: Row, column: Column, machine: str, before: str, after: str) -> None:
         entry, work, notes = row.at(column.index), self._work[machine], self._draft.notes
         if is_nothing(entry) or (before == after and entry.text.lower() in ("x", "×", "*")):
+            if before != after:
+                remark = "changeovers without a time take the usual setup, in rows"
+                notes.add(f"{values.sheet.source}: {remark}", row.number)
             return
         time = values.time(row, column, "changeover")
         if absent := [label for label in (before, after) if label not in work]:

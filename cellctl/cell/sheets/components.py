@@ -15,7 +15,7 @@ def listed_components(text: str, parts: Spellings) -> list[tuple[str, int]]:
     if parts.find(text):
         return [(text, 1)]
     items = re.split(r"[;\n|]" if re.search(r"[;\n|]", text) else r"[,+]", text)
-    listed = [_item(checked_name(item), parts) for item in items if item.strip()]
+    listed = [_item(checked_name(" ".join(item.split())), parts) for item in items if item.strip()]
     if len({name.casefold() for name, _ in listed}) < len(listed):
         raise ValueError('a component is listed twice. List it once, as in "2 x Bracket".')
     return listed

@@ -14,7 +14,18 @@ from cellctl.cell.sheets.grid import Entry, Notes, Sheet, kept_rows, letters, to
 from cellctl.cell.text import decode, line_at, not_western
 from cellctl.errors import InputError
 
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp850", "mac_roman")
+_CODE_PAGES = (
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp932",
+    "gbk",
+    "cp949",
+    "cp850",
+    "mac_roman",
+)
 _END = "\x1a"
 """A last row of our own. If it does not come back as a row, a quote was left open."""
 

@@ -1,7 +1,9 @@
 """What the sheets say about a cell, gathered before it is written out."""
 
+import re
 from dataclasses import dataclass, field
 
+from cellctl.cell.names import narrowed
 from cellctl.cell.sheets.grid import Notes
 from cellctl.cell.sheets.values import Time
 from cellctl.cell.units import Rate
@@ -44,20 +46,24 @@ class PartDraft:
 
 
 class Spellings:
-    """Names that differ only in letter case are one name, as they are to Excel's lookups."""
+    """Names that differ only in letter case or width are one name, as they are to Excel's lookups."""
 
     def __init__(self, notes: Notes) -> None:
         self._first: dict[str, str] = {}
+        self._by_letters: dict[str, str] = {}
         self._notes = notes
 
     def usual(self, name: str) -> str:
-        first = self._first.setdefault(name.casefold(), name)
+        folded = narrowed(name).casefold()
+        first = self._first.setdefault(folded, name)
         if first != name:
             self._notes.add("Taken for one name", f'"{name}" and "{first}"')
+        elif (alike := self._by_letters.setdefault(re.sub(r"[\s._-]", "", folded), name)) != name:
+            self._notes.add("Kept apart, though one may be a slip", f'"{name}" and "{alike}"')
         return first
 
     def find(self, name: str) -> str | None:
-        return self._first.get(name.casefold())
+        return self._first.get(narrowed(name).casefold())
 
 
 class Draft:

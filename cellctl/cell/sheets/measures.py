@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
+from cellctl.cell.names import narrowed
 from cellctl.cell.numerals import NUMERAL, parse_number
 from cellctl.cell.units import DAY_S, PIECES, UNIT_S, WEEK_S
 
@@ -45,7 +46,7 @@ class Measure:
 
 def words(text: str) -> list[str]:
     """Lower-case words, whatever stood between them."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).lower().replace("/", " per ")
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", narrowed(text)).lower().replace("/", " per ")
     found = re.findall(r"\d[\d,.']*\d|[hms]+(?::[hms]+)+|[^\W_]+|[%#$€£¥]", spaced)
     return " ".join(_SHORTHANDS.get(word, word) for word in found).split()
 

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -12,14 +11,13 @@ from cellctl.cell.sheets.columns import ROUTING_HEADERS, Column, Header, missing
 from cellctl.cell.sheets.components import listed_components
 from cellctl.cell.sheets.draft import Draft, PartDraft, Step
 from cellctl.cell.sheets.grid import Choices, Entry, Row, Sheet
-from cellctl.cell.sheets.table import Rows
+from cellctl.cell.sheets.table import Rows, is_total
 from cellctl.cell.sheets.values import Time
 from cellctl.cell.units import WEEK_S, Rate
 
 _STEP_NUMBER = re.compile(
     r"(?:op|oper|operation|step|seq|[a-z#])?[ .#_-]*(\d[\d.,]{0,15})([a-z]?)(?: .*)?", re.I
 )
-_TOTAL = re.compile(r"(?:.* )?(?:sub-?)?(?:totals?|sum|summe|gesamt)\b.*", re.IGNORECASE)
 _OF_A_STEP = ("time", "rate", "setup", "capacity", "transport")
 _ROUNDING = 0.02
 
@@ -27,6 +25,14 @@ _ROUNDING = 0.02
 def read_routings(sheet: Sheet, header: Header, draft: Draft, choices: Choices, *, steps: bool) -> None:
     """Without `steps`, the sheet adds demands, components and the like to parts that are already there."""
     columns = _columns(sheet, header, choices, steps)
+    if steps:
+        machine = columns["machine"]
+        named = [row for row in sheet.rows if row.at(machine.index).text not in ("", machine.header)]
+        if sum(row.number > header.row.number for row in named) > MOST_OPERATIONS:
+            message = (
+                f"there are more than the limit of {MOST_OPERATIONS:,} operations. Import one cell's rows."
+            )
+            raise sheet.error(named[MOST_OPERATIONS], None, message)
     reader = _Reader(Rows(sheet, header, columns, choices, draft.notes), draft)
     for row in reader.table.rows:
         reader.read(row)
@@ -77,7 +83,6 @@ class _Reader:
         self.table, self._values, self._draft = table, table.values, draft
         self._source = table.sheet.source
         self._above = ""
-        self._steps = 0
         self._rows: dict[int, Row] = {}
         self._with_components: list[tuple[Row, PartDraft]] = []
 
@@ -85,9 +90,8 @@ class _Reader:
         table, notes = self.table, self._draft.notes
         used = [role for role in table.columns if table.given(row, role)]
         is_step = "machine" in used and any(role in used for role in ("part", "step", *_OF_A_STEP))
-        is_total = any(_TOTAL.fullmatch(row.at(index).text[:200]) for index in row.filled[:2])
-        if used == ["part"] or not used or len(row.filled) == 1 or (is_total and not is_step):
-            if used and used != ["part"] and row.filled != [0] and not is_total:
+        if used == ["part"] or not used or len(row.filled) == 1 or (not is_step and is_total(row)):
+            if used and used != ["part"] and row.filled != [0] and not is_total(row):
                 raise table.error(row, used[0], "nothing else stands in this row. Complete it or remove it.")
             # A part's name on a row of its own heads the steps below it.
             self._above = row.at(table.columns["part"].index).text if used == ["part"] else ""
@@ -126,12 +130,6 @@ class _Reader:
 
     def _step(self, row: Row) -> Step:
         table, values = self.table, self._values
-        self._steps += 1
-        if self._steps > MOST_OPERATIONS:
-            message = (
-                f"there are more than the limit of {MOST_OPERATIONS:,} operations. Import one cell's rows."
-            )
-            raise table.sheet.error(row, None, message)
         step = Step(row.number, self._draft.machine_names.usual(table.name(row, "machine")), self._speed(row))
         if column := table.given(row, "step"):
             with values.at(row, column) as entry:
@@ -195,7 +193,7 @@ class _Reader:
         setattr(part, key, value)
 
     def _sort(self, part: PartDraft) -> None:
-        steps: Sequence[Step] = part.steps
+        steps = part.steps
         unnumbered = [step for step in steps if step.order is None]
         if len(steps) > 1 and len(unnumbered) == len(steps):
             self._draft.notes.add(f"{self._source}: steps without numbers are in the order of their rows")

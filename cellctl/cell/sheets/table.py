@@ -9,6 +9,7 @@ from cellctl.cell.sheets.grid import Choices, Notes, Row, Sheet
 from cellctl.cell.sheets.measures import measure
 from cellctl.cell.sheets.values import Values, is_nothing
 
+_TOTAL = re.compile(r"(?:.* )?(?:sub-?)?(?:totals?|sum|summe|gesamt)\b.*", re.IGNORECASE)
 _NUMERIC = (*MEASURED, "batch", "quantity", "holding_cost", "capacity")
 
 
@@ -44,12 +45,11 @@ class Rows:
     def _take_row_of_units(self) -> None:
         if not self.rows:
             return
-        units = {
-            role: self.rows[0].at(it.index).text for role, it in self.columns.items() if role in MEASURED
-        }
-        if any(units.values()) and all(measure(unit) for unit in units.values() if unit):
+        first = self.rows[0]
+        units = {role: first.at(it.index).text for role in MEASURED if (it := self.given(first, role))}
+        if units and all(map(measure, units.values())):
             for role, unit in units.items():
-                self.columns[role] = replace(self.columns[role], unit=unit or self.columns[role].unit)
+                self.columns[role] = replace(self.columns[role], unit=unit)
             del self.rows[0]
 
 
@@ -76,6 +76,10 @@ def check_widths(sheet: Sheet, header: Row, rows: list[Row]) -> None:
                 f" may have moved. Put quotes round any that holds {sheet.delimiter!r}, or give the column"
                 " a header.",
             )
+
+
+def is_total(row: Row) -> bool:
+    return any(_TOTAL.fullmatch(row.at(index).text[:200]) for index in row.filled[:2])
 
 
 def _texts(row: Row) -> list[str]:

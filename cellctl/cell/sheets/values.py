@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from cellctl.cell.names import checked_name
+from cellctl.cell.names import checked_name, narrowed
 from cellctl.cell.numerals import NUMERAL, AmbiguousNumber, DecimalMark, marks_shown, parse_number
 from cellctl.cell.sheets.columns import Column
 from cellctl.cell.sheets.grid import Choices, Entry, Row, Sheet
@@ -31,11 +31,22 @@ def is_nothing(entry: Entry) -> bool:
     return entry.text.lower() in _NOTHING
 
 
+def looks_numeric(entry: Entry) -> bool:
+    match = _QUANTITY.fullmatch(narrowed(entry.text[:100]))
+    return bool(
+        entry.number is not None
+        or _CLOCK.fullmatch(entry.text)
+        or (match and (not match[2] or measure(match[2])))
+    )
+
+
 class Values:
     def __init__(self, sheet: Sheet, choices: Choices, numbers: Iterable[Entry]) -> None:
         """`numbers` are the entries whose decimal marks settle one such as 1,500."""
         self.sheet, self._choices = sheet, choices
-        matches = (_QUANTITY.match(text[:100]) for text in {it.text for it in numbers if it.number is None})
+        matches = (
+            _QUANTITY.match(narrowed(text[:100])) for text in {it.text for it in numbers if it.number is None}
+        )
         self._marks = marks_shown(match[1] for match in matches if match)
 
     @contextmanager
@@ -130,7 +141,7 @@ class Values:
     def _split(self, entry: Entry) -> tuple[float, str]:
         if entry.number is not None:
             number, unit = entry.number, entry.unit
-        elif len(entry.text) <= 100 and (match := _QUANTITY.fullmatch(entry.text)):
+        elif len(entry.text) <= 100 and (match := _QUANTITY.fullmatch(narrowed(entry.text))):
             number, unit = parse_number(match[1], self._mark(match[1])), match[2]
         else:
             formula = entry.text.startswith("=")
@@ -153,7 +164,9 @@ def as_rate(pieces: float, unit: Measure) -> Rate:
 def _possible(number: float, entry: Entry) -> float:
     if number < 0:
         raise ValueError(f'"{entry.text}" is negative. Write zero or more.')
-    if not math.isfinite(number) or number > 1e12 or 0 < number < 1e-9:
+    if not math.isfinite(number):
+        raise ValueError(f'"{entry.text}" is not a finite number. Write one such as 12.5.')
+    if number > 1e12 or 0 < number < 1e-9:
         raise ValueError(f'"{entry.text}" is beyond any real plant. Check the number.')
     return abs(number)
 
