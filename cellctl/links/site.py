@@ -1,10 +1,11 @@
 """The site file: how a cell is wired."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from cellctl.cell.document import Name, Table, parse_document, problems_in
 from cellctl.cell.model import Cell, Machine
@@ -23,6 +24,18 @@ SITE_FORMAT = 1
 Connection = OpcUaConnection | MqttConnection | SparkplugConnection
 ConnectionField = Annotated[Connection, Field(discriminator="link")]
 SmallNumber = Annotated[int, Field(ge=1, le=LARGEST_NUMBER)]
+
+
+def _host_name(name: str) -> str:
+    part = "[a-z0-9]([a-z0-9-]*[a-z0-9])?"
+    if len(name) > 63 or not re.fullmatch(rf"{part}(\.{part})*", name):
+        raise ValueError(
+            'this is not a host name. Write up to 63 small letters, digits, - and ., as in "box-1".'
+        )
+    return name
+
+
+BoxName = Annotated[str, AfterValidator(_host_name)]
 
 
 class Timeouts(Table):
@@ -63,6 +76,8 @@ class MachineSite(Table):
     timeouts: Timeouts = Timeouts()
     max_quota: SmallNumber = 30_000
     """A longer run is sent as several commands."""
+    box: BoxName | None = None
+    """The host name of the computer that runs this machine's controller, for `cellctl deploy`."""
 
 
 class JournalSettings(Table):

@@ -7,8 +7,10 @@ from importlib import import_module
 
 from cellctl.cell.model import Machine
 from cellctl.control.handshake import Command, PlcStatus
+from cellctl.links.clients import client_name
 from cellctl.links.counts import Counter
 from cellctl.links.image import Image, Unknown
+from cellctl.links.mqtt.settings import Broker
 from cellctl.links.port import Addresses, Point, Port
 from cellctl.links.reconnect import keep_connected
 from cellctl.links.site import Connection, Site
@@ -57,6 +59,8 @@ class Wiring:
 
         def channel(name: str, connection: Connection, addresses: Addresses, image: Image) -> Channel:
             addresses = replace(addresses, silent=wiring.mode == "shadow")
+            if isinstance(connection, Broker):
+                connection = connection.for_client(client_name("controller", machine.name))
             module, port_class = _PORTS[connection.link]
             port = getattr(import_module(module), port_class)(connection, addresses, image, site.folder)
             return Channel(name, connection, addresses, image, port)

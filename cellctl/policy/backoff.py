@@ -28,7 +28,7 @@ class Backoff:
         for name, owed in question.owed.items():
             if credits[name] > owed + 1e-3:  # A store never starves, so only this keeps output to demand.
                 credits[name] = owed
-        late_s = self._late_s(memory, question)
+        late_s = self.late_s(memory, question)
         clock_s = question.now_s - late_s
 
         if (chosen := question.asked_for) is not None:
@@ -61,7 +61,7 @@ class Backoff:
         choice = Choice(chosen, quota, operation.time_s, start_s, reason, scores, credits, late_s, extra_s)
         return Memory(clock_s + planned_s, after, memory.behind), choice
 
-    def _late_s(self, memory: Memory, question: Question) -> float:
+    def late_s(self, memory: Memory, question: Question) -> float:
         """Never wait for a plan that is ahead; and a plant that stood still, arrivals too, is not behind."""
         late_s = question.now_s - memory.clock_s
         if late_s < _ON_TIME_S:

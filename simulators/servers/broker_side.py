@@ -10,6 +10,7 @@ import aiomqtt
 
 from cellctl.cell.document import key_text
 from cellctl.errors import CellctlError, InputError
+from cellctl.links.clients import client_name
 from cellctl.links.mqtt.client import Dialer, silence_for
 from cellctl.links.mqtt.session import Session
 from cellctl.links.mqtt.settings import MqttConnection, SparkplugConnection
@@ -45,7 +46,7 @@ class BrokerPlc(ABC):
                 self.count_addresses[buffer.name] = count.tag
         if len(set(self.addresses.values())) < len(self.addresses):
             self.cannot_serve(("tags",), "two tags have one address")
-        self._dialer = Dialer(plc, site.folder)
+        self._dialer = Dialer(plc, site.folder, client_name("plc", face.machine.name))
         self._silence_s = silence_for(wiring.timeouts.heartbeat)
         self.serving = asyncio.Event()
         self.problem = f"the broker at {plc.url} does not answer."

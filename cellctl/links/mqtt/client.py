@@ -10,6 +10,7 @@ from pathlib import Path
 import aiomqtt
 
 from cellctl.errors import InputError
+from cellctl.links.clients import HMI_CLIENT
 from cellctl.links.mqtt import transport
 from cellctl.links.mqtt.session import Session
 from cellctl.links.mqtt.settings import Broker
@@ -26,9 +27,9 @@ def silence_for(stale_after_s: float) -> float:
 
 
 class Dialer:
-    def __init__(self, broker: Broker, folder: Path) -> None:
+    def __init__(self, broker: Broker, folder: Path, client: str = HMI_CLIENT) -> None:
         """Reads secrets and certificates, so that a mistake in them is an `InputError` at the start."""
-        self.broker = broker
+        self.broker = broker = broker.for_client(client)
         self._password = None if broker.password is None else broker.password.reveal(folder)
         if self._password is not None and re.search(r"[\ud800-\udfff]", self._password):
             raise InputError(f"The password for {broker.url} is not UTF-8 text. Set it again.")

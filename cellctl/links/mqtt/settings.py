@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, field_validator, model_validator
 
 from cellctl.cell.document import Table
+from cellctl.links.clients import PLACEHOLDER
 from cellctl.links.connection import Endpoint, Secret, is_loopback
 from cellctl.links.refusal import refuse
 
@@ -53,6 +54,20 @@ class Broker(Endpoint):
     def port(self) -> int:
         parts = urlsplit(self.url)
         return parts.port or _USUAL_PORTS[parts.scheme]
+
+    def for_client(self, client: str) -> Self:
+        """With the client's name in place of {client}, in the user and in the files of its login."""
+
+        def filled(text: str | None) -> str | None:
+            return text and text.replace(PLACEHOLDER, client)
+
+        texts = {key: filled(getattr(self, key)) for key in ("user", "certificate", "private_key")}
+        secrets = {
+            key: secret.model_copy(update={"file": filled(secret.file)})
+            for key in ("password", "key_password")
+            if (secret := getattr(self, key)) is not None
+        }
+        return self.model_copy(update=texts | secrets)
 
     @field_validator("url")
     @classmethod
