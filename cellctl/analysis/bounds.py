@@ -8,6 +8,9 @@ from cellctl.analysis.routes import machine_graph, parts_fed_by, reached_from
 from cellctl.analysis.streams import Streams
 from cellctl.cell.model import Cell, Machine
 
+_SMALL_CELL = 200
+"""Up to this many operations there is time to follow each plan for longer."""
+
 
 def buffer_bounds(cell: Cell, machine: str | None = None) -> Mapping[str, int]:
     """By buffer, for one machine or for all. A buffer for which nothing can be promised is left out."""
@@ -48,7 +51,10 @@ def off_plan(cell: Cell) -> dict[str, str]:
 
 def plans_of(cell: Cell, machines: Iterable[str]) -> dict[str, Credits]:
     chosen = (cell.machines[name] for name in machines)
-    return {machine.name: highest_credits(machine) for machine in chosen if len(machine.operations) > 1}
+    effort = 3 if len(cell.operations) <= _SMALL_CELL else 1
+    return {
+        machine.name: highest_credits(machine, effort) for machine in chosen if len(machine.operations) > 1
+    }
 
 
 def credits_by_operation(

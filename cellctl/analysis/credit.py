@@ -1,6 +1,7 @@
 """The highest credit that each operation ever has in its machine's plan. docs/theory.md has the arguments."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from random import Random
 
@@ -14,11 +15,11 @@ _MOST_FOLLOWED = 600
 """Following the plan of more operations than this would hold up a controller's start for seconds."""
 _WORTH_OF_PROOF = 1.1
 """A proven limit is preferred to a computed one unless it is larger by more than this."""
-_SETTLING, _TRUE, _SHAKEN = 6, 3, 9
-"""Stretches of the plan: hurried towards its steady state, as it is, and with the scores disturbed."""
 _SHAKE = 0.15
-_MARGIN = 1.05
-_JOB_MARGIN = 0.25
+_RARE_AFTER = 2
+"""An operation that is passed over for this many stretches has its credit pulled up, until it has a turn."""
+_PULL = 1.3
+_MOST_EXTRA_STRETCHES = 100
 
 
 @dataclass(frozen=True)
@@ -40,15 +41,15 @@ class Credits:
     """Without the operations that ran too seldom to measure."""
 
 
-def highest_credits(machine: Machine) -> Credits:
-    """The machine must have several operations, and time for them."""
+def highest_credits(machine: Machine, effort: int = 1) -> Credits:
+    """The machine must have several operations, and time for them. `effort` follows its plan for longer."""
     rule = rule_for(machine)
     longest_s = {name: longest for name, (_, longest) in changeover_ranges_s(machine).items()}
     in_turn = rule.name == "wheel" or len(machine.operations) == 2
     proven = _proven_in_turn(machine, longest_s) if in_turn else _proven_by_work(rule, longest_s)
     if len(machine.operations) > _MOST_FOLLOWED:
         return Credits(rule, proven, True, {})
-    computed, figures = _followed(rule)
+    computed, figures = _followed(rule, effort if 2 < len(machine.operations) <= 50 else 1)
     if computed is None or sum(proven.values()) <= _WORTH_OF_PROOF * sum(computed.values()):
         return Credits(rule, proven, True, figures)
     return Credits(rule, {name: min(proven[name], computed[name]) for name in proven}, False, figures)
@@ -77,24 +78,46 @@ def _proven_by_work(rule: Rule, longest_s: dict[str, float]) -> dict[str, float]
     return {o.name: work_s / o.time_s + o.rate_per_s * longest_s[o.name] for o in operations}
 
 
-def _followed(rule: Rule) -> tuple[dict[str, float] | None, dict[str, PlanFigures]]:
+def _followed(rule: Rule, effort: int) -> tuple[dict[str, float] | None, dict[str, PlanFigures]]:
     """The highest credits seen, with a margin; None if some operation never had a turn."""
     operations = rule.machine.operations
-    size = len(operations)
-    decisions = max(60, min(5 * size, max(2 * size, 20_000 // size)))
-    plan, random = Plan(rule), Random(0)
-    stretches = [_hurried(plan, decisions) for _ in range(_SETTLING)]
-    settled = [plan.follow(decisions) for _ in range(_TRUE)]
-    for _ in range(_SHAKEN):
-        stretches.append(plan.follow(decisions, [1 + _SHAKE * random.random() for _ in operations]))
-    stretches += settled
+    decisions = max(100, 4 * len(operations))
+    plan = Plan(rule)
+    start = [plan.follow(6 * effort * decisions), *(_hurried(plan, decisions) for _ in range(5))]
+    settled = plan.follow(3 * effort * decisions)
+    later = [settled, *_shaken(plan, settled, decisions // 2, 24 * effort)]
+    stretches = start + later
+    figures = _figures(rule.machine, settled)
     job_s = max(stretch.longest_job_s for stretch in stretches)
-    highest = {
-        o.name: _MARGIN * max(s.highest[at] for s in stretches) + _JOB_MARGIN * o.rate_per_s * job_s + 1
-        for at, o in enumerate(operations)
-    }
-    served = all(any(s.runs[at] for s in stretches) for at in range(size))
-    return highest if served else None, _figures(rule.machine, settled)
+    highest = {}
+    for at, operation in enumerate(operations):
+        if not (runs := sum(stretch.runs[at] for stretch in later)):
+            return None, figures
+        seen = max(stretch.highest[at] for stretch in stretches)
+        usual = sum(stretch.pieces[at] for stretch in later) / runs * (1 - operation.load)
+        # Measured against plans followed for far longer: an uneven plan has the higher rare peaks.
+        margin = 0.1 * seen + 1.25 * max(0.0, seen - usual) + 0.15 * operation.rate_per_s * job_s + 1
+        highest[operation.name] = seen + margin
+    return highest, figures
+
+
+def _shaken(plan: Plan, settled: Stretch, decisions: int, stretches: int) -> Iterator[Stretch]:
+    """Meet soon what the plan meets seldom: close decisions going the other way, and rare operations."""
+    random = Random(0)
+    passed_over = [0 if runs else _RARE_AFTER for runs in settled.runs]
+    unseen = {at for at, runs in enumerate(settled.runs) if not runs}
+    for number in range(stretches + _MOST_EXTRA_STRETCHES):
+        if number >= stretches and not unseen:
+            return
+        for at, count in enumerate(passed_over):
+            if count >= _RARE_AFTER:
+                plan.credits[at] = max(1.0, plan.credits[at] * _PULL)
+        stretch = plan.follow(decisions, [1 + _SHAKE * random.random() for _ in passed_over])
+        passed_over = [
+            0 if runs else count + 1 for runs, count in zip(stretch.runs, passed_over, strict=True)
+        ]
+        unseen = {at for at in unseen if passed_over[at]}
+        yield stretch
 
 
 def _hurried(plan: Plan, decisions: int) -> Stretch:
@@ -108,13 +131,12 @@ def _hurried(plan: Plan, decisions: int) -> Stretch:
     return stretch
 
 
-def _figures(machine: Machine, settled: list[Stretch]) -> dict[str, PlanFigures]:
-    elapsed_s = sum(stretch.elapsed_s for stretch in settled)
+def _figures(machine: Machine, settled: Stretch) -> dict[str, PlanFigures]:
     figures = {}
     for at, operation in enumerate(machine.operations):
-        if runs := sum(stretch.runs[at] for stretch in settled):
-            pieces = sum(stretch.pieces[at] for stretch in settled) / runs
-            mean = sum(stretch.area[at] for stretch in settled) / elapsed_s
-            peak = max(stretch.highest[at] for stretch in settled)
-            figures[operation.name] = PlanFigures(pieces, pieces / operation.rate_per_s, mean, peak)
+        if runs := settled.runs[at]:
+            pieces, mean = settled.pieces[at] / runs, settled.area[at] / settled.elapsed_s
+            figures[operation.name] = PlanFigures(
+                pieces, pieces / operation.rate_per_s, mean, settled.highest[at]
+            )
     return figures
