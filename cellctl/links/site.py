@@ -26,7 +26,7 @@ ConnectionField = Annotated[Connection, Field(discriminator="link")]
 SmallNumber = Annotated[int, Field(ge=1, le=LARGEST_NUMBER)]
 
 
-def _host_name(name: str) -> str:
+def host_name(name: str) -> str:
     part = "[a-z0-9]([a-z0-9-]*[a-z0-9])?"
     if len(name) > 63 or not re.fullmatch(rf"{part}(\.{part})*", name):
         raise ValueError(
@@ -35,7 +35,7 @@ def _host_name(name: str) -> str:
     return name
 
 
-BoxName = Annotated[str, AfterValidator(_host_name)]
+BoxName = Annotated[str, AfterValidator(host_name)]
 
 
 class Timeouts(Table):
