@@ -15,10 +15,9 @@ from cellctl.control.handshake import (
 from cellctl.control.levels import level, owed_pieces
 from cellctl.control.observe import Observer
 from cellctl.control.state import Flight, Inputs, Job, Now, Request, Settings, State, Step, Waiting
+from cellctl.control.watch import update_alarms
 from cellctl.policy.choice import Question
 from cellctl.policy.select import policy_for
-
-_TRIES_BEFORE_ALARM = 4
 
 
 class Controller:
@@ -45,13 +44,15 @@ class Controller:
         plc = inputs.plc
         if plc is None or not self._observer.in_order(step, plc, now):
             step.waiting = "link"
+            if plc is None and state.work is not None and not state.work.halted:
+                state.work = replace(state.work, halted=True)
         elif plc.owner not in (0, self.settings.controller_id):
             step.waiting = "second_controller"
         else:
             self._note_lowest(state, inputs)
             self._observer.observe(step, plc, now)
             step.waiting = self._act(step, inputs, plc, now)
-        self._update_alarms(step, inputs)
+        update_alarms(step, inputs, self.machine, self.settings.bounds)
         return step
 
     def adopt(self, state: State) -> State:
@@ -142,7 +143,7 @@ class Controller:
         if now.work_s < state.job.start_s:
             step.wake_work_s = state.job.start_s
             return "plan"
-        self._start(step, state.job, inputs, plc, now)
+        self._start(step, state.job, plc, now)
         return None
 
     def _supervise(self, step: Step, work: Flight, plc: PlcStatus, now: Now, unwanted: bool) -> None:
@@ -222,7 +223,7 @@ class Controller:
         )
         return None
 
-    def _start(self, step: Step, job: Job, inputs: Inputs, plc: PlcStatus, now: Now) -> None:
+    def _start(self, step: Step, job: Job, plc: PlcStatus, now: Now) -> None:
         recipe = self.settings.recipes[job.operation]
         operation = self.machine.by_name[job.operation]
         if plc.recipe != recipe:
@@ -255,52 +256,3 @@ class Controller:
             quota=command.quota,
         )
         return step.command
-
-    def _update_alarms(self, step: Step, inputs: Inputs) -> None:
-        state = step.state
-        if inputs.plc is None:
-            # One alarm, for the cause: what can't be seen through a lost link is neither raised nor cleared.
-            lost = ("link_lost", "")
-            active = list(state.alarms) if lost in state.alarms else [*state.alarms, lost]
-        elif step.waiting == "second_controller":
-            active = [("second_controller", "")]
-        else:
-            active = self._machine_alarms(state) + self._buffer_alarms(state, inputs)
-        if tuple(active) != state.alarms:
-            before, after = set(state.alarms), set(active)
-            for kind, alarms, others in (("alarm", active, before), ("alarm_cleared", state.alarms, after)):
-                for alarm in alarms:
-                    if alarm not in others:
-                        step.tell(kind, alarm=alarm[0], subject=alarm[1])
-            state.alarms = tuple(active)
-
-    def _machine_alarms(self, state: State) -> list[tuple[str, str]]:
-        active = []
-        work, plc = state.work, state.seen
-        if plc is not None and plc.remote and plc.state in DOWN_STATES:
-            active.append(("machine_fault", ""))
-        if state.refusal is not None:
-            active.append(("command_refused", ""))
-        if work is not None and work.overdue:
-            active.append(("run_overdue" if work.command.code == Code.RUN else "changeover_overdue", ""))
-        unanswered = state.stop or work
-        if unanswered is not None and not unanswered.accepted and unanswered.tries >= _TRIES_BEFORE_ALARM:
-            active.append(("no_answer", ""))
-        return active
-
-    def _buffer_alarms(self, state: State, inputs: Inputs) -> list[tuple[str, str]]:
-        active = []
-        bounds = self.settings.bounds
-        for buffer in self.machine.buffers:
-            count = inputs.counts.get(buffer.name)
-            if count is None and (not buffer.is_store or buffer.name in inputs.counts):
-                active.append(("count_unknown", buffer.name))
-            if buffer.is_store:
-                count = owed_pieces(state.owed.get(buffer.operation, 0.0)) * buffer.per_piece
-            elif count is not None and buffer.capacity is not None and count >= buffer.capacity:
-                active.append(("above_capacity", buffer.name))
-            if count is not None and count > bounds.get(buffer.name, count):
-                active.append(("above_bound", buffer.name))
-                if buffer.operation not in state.memory.behind:
-                    state.memory = replace(state.memory, behind=state.memory.behind | {buffer.operation: 0})
-        return active

@@ -86,7 +86,7 @@ class Flight:
     planned_s: float = 0.0
     due_s: float | None = None
     halted: bool = False
-    """The machine has been down or blocked during it, so its duration says nothing of the machine's speed."""
+    """The machine has been down, blocked or out of sight, so the time taken says nothing of its speed."""
     overdue: bool = False
     stopping: bool = False
     made: int = 0
@@ -123,7 +123,7 @@ class State:
         """The state as a new process takes it from the journal: without its times on the link's clock."""
         return replace(
             self,
-            work=self.work and replace(self.work, sent_s=None),
+            work=self.work and replace(self.work, sent_s=None, halted=True),
             stop=self.stop and replace(self.stop, sent_s=None),
             disorder_since_s=None,
             pause_until_s=None,

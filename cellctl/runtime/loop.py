@@ -9,7 +9,7 @@ from functools import partial
 
 from cellctl.analysis.loads import require_capacity
 from cellctl.control.handshake import LARGEST_NUMBER, Command, following
-from cellctl.errors import CellctlError, InputError
+from cellctl.errors import InputError
 from cellctl.links.wiring import Snapshot, Wiring
 from cellctl.runtime.brief import Brief, Files, make_brief
 from cellctl.runtime.outbox import Outbox
@@ -135,7 +135,7 @@ class ScanLoop:
                     brief,
                     Wiring(brief.controller.machine, brief.site, self.wake) if rewired else None,
                 )
-            except CellctlError as error:
+            except Exception as error:  # No file, however odd, may stop a running machine.
                 self.scanner.tell("cell_refused", problem=str(error))
                 self.scanner.set_alarms("cell_refused", {"": str(error)})
             self.scanner.between_runs = self._next is not None

@@ -8,6 +8,7 @@ from cellctl.control.drift import Drift
 from cellctl.control.handshake import Code, Command
 from cellctl.control.stand_in import StandIn
 from cellctl.control.state import Event, Inputs, Request, Step, first_state
+from cellctl.control.watch import Alarm
 from cellctl.links.wiring import Snapshot
 from cellctl.runtime.brief import Brief
 from cellctl.runtime.clock import Clock, Pace
@@ -17,8 +18,6 @@ from cellctl.runtime.recorder import Recorder
 
 _CHECKPOINT_S = 10.0
 _RETRY_JOURNAL_S = 1.0
-
-Alarm = tuple[str, str]
 
 
 class Scanner:

@@ -122,7 +122,7 @@ class FaultyWorld:
 
     def scan(self, now_s, _=None):
         if self.state is None:
-            return
+            return None
         self.now_s = now_s
         plc = self.status()
         counts = {name: plc and self.image.last(name) for name in RECIPES}

@@ -261,6 +261,28 @@ def test_buffers_above_their_bound_or_at_capacity_are_alarmed():
     assert set(bench.state.alarms) == {("above_capacity", "A.1"), ("above_bound", "B.1")}
 
 
+def test_a_level_that_hovers_at_its_bound_raises_one_alarm():
+    bench = Bench(bounds={"A.1": 100})
+    for count in (100, 101, 100, 101, 91, 101, 90):
+        bench.counts = {"A.1": count, "B.1": 0}
+        bench.scan()
+    assert (len(bench.told("alarm")), len(bench.told("alarm_cleared"))) == (1, 1)
+
+
+def test_a_stop_in_manual_is_no_fault_but_an_abort_is():
+    bench = Bench()
+    assert (bench.scan(remote=False, state=PackML.STOPPED), bench.alarms) == (None, set())
+    assert (bench.scan(state=PackML.ABORTED), bench.alarms) == (None, {"machine_fault"})
+
+
+def test_a_job_that_ended_while_the_link_was_down_is_no_measure_of_the_machine():
+    bench = Bench()
+    run = bench.start_run()
+    bench.scan(linked=False)
+    bench.finish(run, 5000)
+    assert [finished["halted"] for finished in bench.told("finished")] == [False, True]
+
+
 def test_a_quota_beyond_the_plcs_range_is_sent_in_parts():
     bench = Bench(max_quota=20)
     first = bench.start_run()

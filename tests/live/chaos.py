@@ -1,4 +1,4 @@
-"""Kill controllers and restart servers at random moments, then compare the PLCs' account with the journals."""
+"""Kill controllers and restart servers at random, then compare the PLCs' account with the journals."""
 
 import signal
 import time

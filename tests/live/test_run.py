@@ -10,6 +10,11 @@ from tests.live.processes import QUICK_CELL, LiveCell
 from tests.support.commands import CELLS, cellctl, cellctl_json
 from tests.support.waiting import free_ports, wait_for
 
+ONE_LONG_RUN = """
+format = 1
+machines.A.setup = "0 s"
+parts.P = { demand = "1/s", route = [{ machine = "A", time = "0.5 s" }] }
+"""
 STORE = """
 format = 1
 machines.M.setup = "0.1 s"
@@ -19,8 +24,7 @@ parts.B = { demand = "5/s", supply = "stock", route = [{ machine = "M", time = "
 
 
 def test_sigterm_stops_the_run_and_a_second_controller_stands_down_until_then(tmp_path):
-    cell = 'format = 1\nmachines.A.setup = "0 s"\nparts.P = { demand = "1/s", route = [{ machine = "A", time = "0.5 s" }] }'
-    with LiveCell(tmp_path, cell=cell) as live:
+    with LiveCell(tmp_path, cell=ONE_LONG_RUN) as live:
         live.start()
         wait_for(lambda: [line["code"] for line in live.carried_out()] == ["SETUP", "RUN"], 60)
         second = live.start_controller("A", state="other")
