@@ -9,19 +9,20 @@ from simulators.model import Reading, Summary
 from simulators.physics.deadlock import find_deadlock
 from simulators.physics.plant import Plant
 
-__all__ = ["Figures", "Summary", "is_rising"]
+__all__ = ["Figures", "Summary", "is_rising", "rises"]
 
 _MOST_MARKS = 2000
 _MARKS_IN_A_KNOWN_SPAN = 500
 
 
+def rises(tenths: Sequence[float]) -> bool:
+    """Clearly higher near the end than in the middle, and than ever before."""
+    middle, end = tenths[3:7], tenths[7:]
+    return fmean(end) > 1.1 * fmean(middle) + 2 and max(end) > 1.05 * max(tenths[:7])
+
+
 def is_rising(summary: Summary) -> bool:
-    """Whether stock, or what is owed from stores, is clearly higher near the end than before it."""
-
-    def rises(tenths: Sequence[float]) -> bool:
-        before, after = tenths[3:7], tenths[7:]
-        return fmean(after) > 1.1 * fmean(before) + 2 and max(after) > 1.05 * max(tenths[:7])
-
+    """A backlog of a part that is drawn from a store is no stock, so it is looked at too."""
     return any(rises(summary[key]) for key in ("wip_by_tenth", "owed_by_tenth") if key in summary)
 
 

@@ -1,14 +1,129 @@
 """What a summary says of a run, in sentences."""
 
+import math
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Literal
+
+from cellctl.cell.model import Cell
+from cellctl.cell.names import some
 from cellctl.cell.units import format_duration
-from simulators.figures import Summary
+from simulators.figures import rises
+from simulators.model import Summary
+from simulators.scenario import ScenarioFile
+from simulators.timeline import Timeline
+
+Outcome = Literal["keeps up", "too short", "rising", "overloaded", "violations", "deadlock"]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    outcome: Outcome
+    headline: str
+
+
+def verdict(summary: Summary, cell: Cell) -> Verdict:
+    if summary["deadlock"]:
+        return Verdict("deadlock", "The cell locks up.")
+    if summary["violations"]:
+        return Verdict("violations", "The handshake with a PLC was broken.")
+    if _overloaded(summary):
+        return Verdict("overloaded", "The cell can't keep up in this scenario.")
+    if _never_finished(summary, cell):
+        return Verdict("too short", "The run is too short to tell whether the cell keeps up.")
+    if summary["rising"]:
+        return Verdict("rising", "The backlog was still growing when the run ended.")
+    if summary.get("guaranteed") is False:
+        return Verdict("keeps up", "The cell kept up in this run, but it is not guaranteed to.")
+    return Verdict("keeps up", "The cell keeps up with demand.")
 
 
 def failures(summary: Summary) -> list[str]:
     found = []
+    if deadlock := summary["deadlock"]:
+        waits = some([f"{m} can't unload into {b}" for m, b in deadlock["blocked"].items()], "; ")
+        racks = list(dict.fromkeys(deadlock["blocked"].values()))
+        seeds = summary.get("seeds", ())
+        which = ""
+        if len(seeds) > 1:
+            which = (
+                f" with seed {deadlock['seeds'][0]} ({len(deadlock['seeds'])} of {len(seeds)} seeds lock up)"
+            )
+        found.append(
+            f"Deadlock after {format_duration(deadlock['since_s'])}{which}: {waits}. No order of work can"
+            f" free {'these racks' if len(racks) > 1 else 'this rack'}. Raise the capacity of {some(racks)};"
+            " cellctl check gives the bound for each buffer."
+        )
     if violations := summary["violations"]:
-        found.append(f"The simulated PLCs saw {violations} breach(es) of the handshake.")
-    if deadlock := summary.get("deadlock"):
-        waits = "; ".join(f"{m} can't unload into {b}" for m, b in deadlock["blocked"].items())
-        found.append(f"Deadlock after {format_duration(deadlock['since_s'])}: {waits}. Enlarge these racks.")
+        examples = f": {some(summary['breaches'], '; ', 3)}" if summary.get("breaches") else ""
+        plural = "" if violations == 1 else "es"
+        found.append(f"The simulated PLCs saw {violations:,} breach{plural} of the handshake{examples}.")
     return found
+
+
+def warnings(summary: Summary, cell: Cell) -> list[str]:
+    found = [
+        f"In this scenario the work on {name} takes {load:.0%} of the time in which it can run."
+        for name, load in list(_overloaded(summary).items())[:5]
+    ]
+    if summary["deadlock"]:
+        return found
+    if missing := _never_finished(summary, cell):
+        found.append(f"No piece of {some(missing)} was finished. Run for longer.")
+    for key, what in (("wip_by_tenth", "Stock"), ("owed_by_tenth", "Unmet demand for parts from a store")):
+        if summary["rising"] and key in summary and rises(tenths := summary[key]):
+            found.append(
+                f"{what} rose from {fmean(tenths[3:7]):,.0f} pieces in the middle of the run to"
+                f" {fmean(tenths[7:]):,.0f} near its end. A longer run shows whether it levels off."
+            )
+    buffers = summary["buffers"]
+    if over := [name for name, buffer in buffers.items() if buffer["max"] > buffer.get("bound", math.inf)]:
+        found.append(f"Above the bound that holds without faults: {some(over)}.")
+    if lost := {name: buffer["blocking_s"] for name, buffer in buffers.items() if buffer.get("blocking_s")}:
+        worst = [f"{name} {format_duration(lost[name])}" for name in sorted(lost, key=lambda n: -lost[n])]
+        found.append(f"Full racks cost {format_duration(sum(lost.values()))} of machine time: {some(worst)}.")
+    if outside := [f"{b['outside_max']:,} at {name}" for name, b in buffers.items() if b.get("outside_max")]:
+        found.append(f"Raw pieces had to wait outside a full rack: up to {some(outside)}.")
+    return found
+
+
+def scenario_warnings(scenario: ScenarioFile, duration_s: float) -> list[str]:
+    late = [
+        f"{key}[{number}]"
+        for key in ("stops", "shutdowns", "demand_changes")
+        for number, entry in enumerate(getattr(scenario, key), 1)
+        if entry.at >= duration_s
+    ]
+    return [f"The run ends before these parts of the scenario begin: {some(late)}."] if late else []
+
+
+def scenario_loads(cell: Cell, scenario: ScenarioFile, duration_s: float) -> dict[str, float]:
+    """Each machine's work, at the last demand, over the time that repeated stops and breakdowns leave it."""
+    working_s = Timeline(cell, scenario).working_s
+    changes = sorted((c for c in scenario.demand_changes if c.at < duration_s), key=lambda c: c.at)
+    demand = changes[-1].factor if changes else 1.0
+    loads = {m.name: m.load * demand * scenario.time_factor.get(m.name, 1.0) for m in cell.working_machines}
+    for breakdown in scenario.breakdowns:
+        if breakdown.machine in loads:
+            loads[breakdown.machine] *= 1 + breakdown.mttr / breakdown.mtbf
+    # Stops may overlap or fall outside the shifts, so only the costliest series of a machine is certain.
+    lost: dict[str, float] = {}
+    for stop in scenario.stops:
+        if stop.every is not None and stop.at + stop.every < duration_s and stop.machine in loads:
+            count = min(1000, int((duration_s - stop.at) / stop.every))
+            starts_s = [stop.at + stop.every * number for number in range(count + 1)]
+            down_s = sum(working_s(at_s + stop.lasts) - working_s(at_s) for at_s in starts_s[:-1])
+            share = down_s / (working_s(starts_s[-1]) - working_s(stop.at)) if down_s else 0.0
+            lost[stop.machine] = max(lost.get(stop.machine, 0.0), min(share, 0.999))
+    return {name: load / (1 - lost.get(name, 0.0)) for name, load in loads.items()}
+
+
+def _overloaded(summary: Summary) -> dict[str, float]:
+    return {name: m["load"] for name, m in summary["machines"].items() if m.get("load", 0) >= 1}
+
+
+def _never_finished(summary: Summary, cell: Cell) -> list[str]:
+    """A rare part, such as scrap, need not have turned up yet."""
+    parts = {name: summary["parts"][name] for name, part in cell.parts.items() if part.leaves}
+    missing = [name for name, part in parts.items() if not part["produced"]]
+    return missing if len(missing) == len(parts) else [n for n in missing if parts[n]["demanded"] >= 10]

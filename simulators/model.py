@@ -11,7 +11,7 @@ Summary = dict[str, Any]
 
 @dataclass(frozen=True)
 class Reading:
-    """Areas are piece-seconds, and like the counts they only mean something as differences."""
+    """Areas, in piece-seconds, and counts are since the start, warm-up included."""
 
     stock_area: float
     areas: Mapping[str, float]

@@ -5,7 +5,7 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from cellctl.cell.document import Table, parse_document, problems_in
 from cellctl.cell.model import Cell
@@ -84,6 +84,15 @@ class ScenarioFile(Table):
     start: datetime | date | None = None
     """For a cell with a calendar: when the simulation begins, in the calendar's time zone."""
 
+    @field_validator("start", mode="before")
+    @classmethod
+    def _is_a_date(cls, start: object) -> object:
+        if not isinstance(start, date):
+            raise ValueError("this is not a date. Write 2027-01-04 or 2027-01-04T06:00:00, without quotes.")
+        if not 1971 <= start.year <= 2200:
+            raise ValueError("this is out of range. Give a date between 1971 and 2200.")
+        return start
+
     @property
     def is_random(self) -> bool:
         return bool(
@@ -120,8 +129,6 @@ def parse_scenario(text: str, cell: Cell, source: str = "scenario.toml") -> Scen
                 raise KeyProblem(
                     ("initial_stock", name), f"the rack holds only {capacity:,}. Write that or less."
                 )
-        if scenario.start is not None and not 1971 <= scenario.start.year <= 2200:
-            raise KeyProblem(("start",), "this is out of range. Give a date between 1971 and 2200.")
         if scenario.start is not None and cell.calendar is None:
             raise KeyProblem(
                 ("start",), f"{cell.source} has no calendar, so a date changes nothing. Remove it."

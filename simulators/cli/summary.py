@@ -1,5 +1,6 @@
 """How `simulate`, `plant` and `demo` end: the summary, and whether the run failed."""
 
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from cellctl.cell.model import Cell
@@ -7,13 +8,14 @@ from cellctl.cell.names import printable
 from cellctl.cell.units import format_duration
 from cellctl.cli.options import console, print_json
 from cellctl.errors import CellctlError
-from simulators.figures import Summary
-from simulators.findings import failures
+from simulators.findings import failures, verdict, warnings
+from simulators.model import Summary
+from simulators.wording import ACTIVITIES, number, scheduling, share, with_interval
 
 if TYPE_CHECKING:
     from rich.table import Table
 
-_ACTIVITIES = ("running", "changeover", "starved", "idle", "blocked", "down")
+_MOST_ROWS = 200
 
 
 def finish(summary: Summary, cell: Cell, as_json: bool) -> None:
@@ -21,36 +23,89 @@ def finish(summary: Summary, cell: Cell, as_json: bool) -> None:
     if as_json:
         print_json(summary)
     else:
-        _print_tables(summary, cell)
+        _print_text(summary, cell)
     if found := failures(summary):
         raise CellctlError("\n".join(found))
 
 
-def plain_table(first: str, *numbers: str) -> "Table":
+def plain_table(headings: Sequence[str], rows: Iterable[Sequence[str]], words: int = 1) -> "Table":
+    """The first `words` columns are text and the rest numbers. One that is empty throughout is left out."""
     from rich import box
     from rich.table import Table
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    table.add_column(first, overflow="fold")
-    for heading in numbers:
-        table.add_column(heading, justify="right")
+    rows = list(rows)
+    shown = [column for column in range(len(headings)) if any(row[column] for row in rows)]
+    more = len(rows) - _MOST_ROWS
+    caption = f"and {more:,} more; --json has all" if more > 0 else None
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, caption=caption, padding=(0, 1, 0, 0))
+    for column in shown:
+        table.add_column(headings[column], justify="left" if column < words else "right", overflow="fold")
+    for row in rows[:_MOST_ROWS]:
+        table.add_row(*(row[column] for column in shown))
     return table
 
 
-def _print_tables(summary: Summary, cell: Cell) -> None:
+def _print_text(summary: Summary, cell: Cell) -> None:
     out = console()
-    out.print(f"{printable(cell.name, 200)}, over {format_duration(summary['measured_s'])}")
-    out.print(f"Stock: {summary['wip_mean']:,.1f} pieces on average, {summary['wip_max']:,.0f} at most.")
-    buffers = plain_table("Buffer", "Mean", "Most")
-    for name, buffer in summary["buffers"].items():
-        buffers.add_row(name, f"{buffer['mean']:,.1f}", f"{buffer['max']:,.0f}")
-    parts = plain_table("Part", "Produced")
-    for name, part in summary["parts"].items():
-        parts.add_row(name, f"{part['produced']:,.0f}")
-    machines = plain_table("Machine", "Changeovers", *(activity.capitalize() for activity in _ACTIVITIES))
-    for name, machine in summary["machines"].items():
-        shares = (f"{machine.get(f'{what}_s', 0) / summary['measured_s']:.0%}" for what in _ACTIVITIES)
-        machines.add_row(name, f"{machine['setups']:,.0f}", *shares)
-    for table in (buffers, parts, machines):
+    working = " of working time" if cell.calendar else ""
+    span = format_duration(summary["measured_s"])
+    out.print(f"{printable(cell.name)}: {span}{working} under {scheduling(cell)}", soft_wrap=True)
+    for table in _tables(summary):
         out.print()
         out.print(table)
+    out.print()
+    for line in _totals(summary):
+        out.print(line, soft_wrap=True)
+    out.print(verdict(summary, cell).headline, style="bold")
+    for warning in summary["warnings"] if "warnings" in summary else warnings(summary, cell):
+        out.print(warning, style="yellow", soft_wrap=True)
+
+
+def _totals(summary: Summary) -> Iterator[str]:
+    if len(seeds := summary.get("seeds", ())) > 1:
+        yield f"Means of seeds {seeds[0]} to {seeds[-1]}, ± 95% confidence intervals; peaks of any seed."
+    mean = with_interval(summary, "wip_mean")
+    yield f"Stock: {mean} pieces on average, {number(summary['wip_max'])} at most."
+    yield f"By tenth of the run: {'  '.join(map(number, summary['wip_by_tenth']))}"
+    if lower_bound := summary.get("cost_lower_bound"):
+        yield (
+            f"Holding cost: {with_interval(summary, 'cost_mean')} on average, which is"
+            f" {summary['cost_mean'] / lower_bound:.4f} times the lower bound of {number(lower_bound)}."
+        )
+    elif abs(summary["cost_mean"] - summary["wip_mean"]) > 0.01:
+        yield f"Holding cost: {with_interval(summary, 'cost_mean')} on average."
+
+
+def _tables(summary: Summary) -> Iterator["Table"]:
+    yield plain_table(
+        ("Buffer", "Mean", "Peak", "Bound", "Capacity", "Time lost", "Peak outside"),
+        (_buffer_row(name, buffer) for name, buffer in summary["buffers"].items()),
+    )
+    yield plain_table(
+        ("Part", "Produced", "Demanded"),
+        (
+            (name, with_interval(part, "produced"), number(round(part["demanded"])))
+            for name, part in summary["parts"].items()
+        ),
+    )
+    span_s = summary["measured_s"] or 1.0
+    yield plain_table(
+        ("Machine", "Changeovers", "Running", "Changing", "Starved", "Idle", "Blocked", "Down"),
+        (
+            (name, number(machine["setups"]), *(share(machine[f"{what}_s"] / span_s) for what in ACTIVITIES))
+            for name, machine in summary["machines"].items()
+            if "running_s" in machine
+        ),
+    )
+
+
+def _buffer_row(name: str, buffer: Summary) -> Sequence[str]:
+    if buffer.get("store"):
+        return name, "store", "", "", "", "", ""
+    return (
+        name,
+        with_interval(buffer, "mean"),
+        *(number(buffer[key]) if key in buffer else "" for key in ("max", "bound", "capacity")),
+        format_duration(buffer["blocking_s"]) if buffer.get("blocking_s") else "",
+        number(buffer["outside_max"]) if buffer.get("outside_max") else "",
+    )

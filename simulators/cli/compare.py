@@ -1,0 +1,126 @@
+"""`cellctl compare`."""
+
+from typing import TYPE_CHECKING, Annotated, Any, get_args
+
+import typer
+
+from cellctl.cell.load import load_cell
+from cellctl.cell.model import PolicyName, RuleName
+from cellctl.cell.names import printable
+from cellctl.cell.units import format_duration
+from cellctl.cli.options import CellArgument, JsonOption, console, print_json
+from cellctl.errors import CellctlError, InputError, suggestion
+from simulators.cli import studies
+
+if TYPE_CHECKING:
+    from simulators.comparison import Comparison
+
+_FIGURES = ("cost_mean", "cost_mean_ci95", "wip_mean", "wip_max", "wip_by_tenth", "violations", "deadlock")
+
+
+def compare(
+    cell_file: CellArgument,
+    duration: studies.DurationOption,
+    warmup: studies.WarmupOption = "0 s",
+    policy: Annotated[
+        list[str] | None, typer.Option(metavar="P", help="Only this policy. May be repeated.")
+    ] = None,
+    rule: Annotated[
+        list[str] | None, typer.Option(metavar="R", help="Only this rule. May be repeated.")
+    ] = None,
+    scenario: studies.ScenarioOption = None,
+    seed: studies.SeedOption = 0,
+    seeds: studies.SeedsOption = None,
+    report: studies.ReportOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Simulate each policy with each rule, rank them, and say what to put in the cell file."""
+    from simulators import comparison
+
+    policies, rules = _checked("--policy", policy, PolicyName), _checked("--rule", rule, RuleName)
+    study = studies.study_of(load_cell(cell_file), duration, warmup, scenario, seed, seeds)
+    studies.check_report_path(report)
+    field = comparison.candidates(study, policies, rules)
+    with studies.progress_bar(comparison.run_count(field) + bool(report) * len(study.seeds)) as progress:
+        result = comparison.compare(field, progress)
+        shown = (result.recommended or result.ranking[0]).candidate.study
+        recorded = shown.record(progress) if report else None
+    if report and recorded:
+        from simulators.report.page import report_page
+
+        studies.write_report(report, report_page(shown, *recorded, result))
+    if as_json:
+        print_json(_as_json(result))
+    else:
+        _print_text(result)
+    # A run that is only too short has not failed.
+    if result.ranking[0].outcome in ("overloaded", "violations", "deadlock"):
+        raise CellctlError(result.advice)
+
+
+def _checked(flag: str, names: list[str] | None, choices: object) -> list[Any]:
+    for name in names or ():
+        if name not in get_args(choices):
+            raise InputError(
+                f'{flag}: "{printable(name)}" is not known. {suggestion(name, get_args(choices))}'
+            )
+    return names or []
+
+
+def _as_json(result: "Comparison") -> dict[str, object]:
+    best = result.recommended and result.recommended.candidate
+    return {
+        "ranking": [
+            {
+                "policy": entry.candidate.policy,
+                "rule": entry.candidate.rule,
+                "in_file": entry.candidate.in_file,
+                "guaranteed": entry.guaranteed,
+                "outcome": entry.outcome,
+                "setups": sum(machine["setups"] for machine in entry.summary["machines"].values()),
+            }
+            | {key: entry.summary[key] for key in _FIGURES if key in entry.summary}
+            for entry in result.ranking
+        ],
+        "recommended": best and {"policy": best.policy, "rule": best.rule, "lines": list(result.lines)},
+        "notes": [result.advice, *result.notes],
+        "seeds": result.ranking[0].summary["seeds"],
+    }
+
+
+def _print_text(result: "Comparison") -> None:
+    from simulators.cli.summary import plain_table
+    from simulators.wording import number, with_interval
+
+    out = console()
+    first = result.ranking[0]
+    seeds = len(first.summary["seeds"])
+    out.print(
+        f"{printable(first.candidate.study.cell.name)}: {format_duration(first.summary['measured_s'])}"
+        + (f"; means of {seeds} seeds, ± their 95% confidence intervals" if seeds > 1 else ""),
+        soft_wrap=True,
+    )
+    weighted = any(abs(entry.cost - entry.summary["wip_mean"]) > 0.01 for entry in result.ranking)
+    rows = (
+        (
+            (entry.candidate.policy or "mixed") + (" *" if entry.candidate.in_file else ""),
+            entry.candidate.rule or "mixed",
+            "yes" if entry.guaranteed else "no",
+            entry.outcome if entry.outcome == "keeps up" else entry.outcome.upper(),
+            with_interval(entry.summary, "cost_mean") if weighted else "",
+            number(entry.summary["wip_mean"]) if weighted else with_interval(entry.summary, "wip_mean"),
+            number(entry.summary["wip_max"]),
+        )
+        for entry in result.ranking
+    )
+    out.print()
+    out.print(
+        plain_table(("Policy", "Rule", "Guaranteed", "Outcome", "Cost", "Stock", "Peak"), rows, words=4)
+    )
+    out.print("* in the cell file now\n")
+    out.print(result.advice, style="bold", soft_wrap=True)
+    if result.lines:
+        out.print("The lines for the cell file, above its first [table]:\n")
+        out.print("\n".join(result.lines) + ("\n" if result.notes else ""))
+    for note in result.notes:
+        out.print(note, soft_wrap=True)

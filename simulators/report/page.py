@@ -1,0 +1,171 @@
+"""Gathers what a report shows, and fills in the template."""
+
+import math
+import unicodedata
+from collections.abc import Iterator
+from importlib.metadata import version
+from itertools import islice
+from pathlib import Path
+from statistics import fmean
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from cellctl.cell.names import printable
+from cellctl.cell.units import format_duration
+from simulators import wording
+from simulators.comparison import Comparison
+from simulators.findings import failures, verdict
+from simulators.model import Summary
+from simulators.report import flow, gantt
+from simulators.report.charts import Chart, TimeAxis, calm_group, grouped
+from simulators.report.recording import Recording
+from simulators.scenario import ScenarioFile
+from simulators.study import Study
+
+_MOST_BUFFER_CHARTS = 24
+_MOST_PART_CHARTS = 12
+_MOST_ROWS = 60
+_PAGE_WIDTH = 1020
+_GANTT_LEFT, _GANTT_RIGHT = 110, 984
+
+
+def report_page(
+    study: Study, summary: Summary, recording: Recording, comparison: Comparison | None = None
+) -> str:
+    cell = study.cell
+    working = cell.calendar is not None
+    axis = TimeAxis(recording.edges_s[0], recording.edges_s[-1], working)
+    buffers, machines = summary["buffers"], summary["machines"]
+    charted = set(sorted(recording.means, key=lambda name: _concern(buffers[name]))[-_MOST_BUFFER_CHARTS:])
+    finished = [summary["parts"][name] for name in recording.produced]
+    window = recording.gantt
+    racks = [
+        name for name, buffer in buffers.items() if buffer.get("blocking_s") or buffer.get("outside_max")
+    ]
+    page = _environment().get_template("page.html")
+    return page.render(
+        study=study,
+        cell=cell,
+        file_name=printable(Path(cell.source).name),
+        summary=summary,
+        comparison=comparison,
+        verdict=verdict(summary, cell),
+        failures=failures(summary),
+        scenario=list(islice(_scenario_lines(study.scenario), _MOST_ROWS)),
+        scheduling=wording.scheduling(cell),
+        recording=recording,
+        produced=sum(part["produced"] for part in finished),
+        demanded=sum(part["demanded"] for part in finished),
+        busiest=max(cell.working_machines, key=lambda machine: machine.load),
+        flow=flow.lay_out(cell, _PAGE_WIDTH),
+        box_width=flow.BOX_WIDTH,
+        stock_chart=Chart(axis, [("mean", recording.stock)], width=_PAGE_WIDTH, height=170),
+        buffer_charts={
+            name: _buffer_chart(axis, recording, name, buffers[name]) for name in buffers if name in charted
+        },
+        part_charts=_part_charts(axis, recording, summary),
+        gantt=window,
+        gantt_edges=(_GANTT_LEFT, _GANTT_RIGHT, (_GANTT_RIGHT - _GANTT_LEFT) / gantt.COLUMNS),
+        gantt_ticks=TimeAxis(window.start_s, window.end_s, working).ticks(_GANTT_LEFT, _GANTT_RIGHT, 10),
+        full_racks=sorted(racks, key=lambda name: -buffers[name]["blocking_s"]),
+        machines=sorted(cell.working_machines, key=lambda m: -machines[m.name]["blocked_s"]),
+        most_rows=_MOST_ROWS,
+        version=version("cellctl"),
+    )
+
+
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("simulators.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "number": wording.number,
+        "share": wording.share,
+        "interval": wording.with_interval,
+        "duration": format_duration,
+        "working_hours": _working_hours,
+        "fit": _fit,
+    }
+    environment.globals["activities"] = wording.ACTIVITIES
+    return environment
+
+
+def _working_hours(seconds: float) -> str:
+    return f"{wording.number(round(seconds / 3600, 1))} h" if seconds >= 7200 else format_duration(seconds)
+
+
+def _fit(text: str, width: float) -> str:
+    """As much of a name as fits in so many pixels. Its end is kept, where similar names tend to differ."""
+
+    def needs(part: str) -> float:
+        return sum(
+            12 if unicodedata.east_asian_width(c) in "WF" else 8.2 if c.isupper() else 6.7 for c in part
+        )
+
+    if needs(text) <= width:
+        return text
+    cuts = (f"{text[:keep]}…{text[-3:]}" for keep in range(len(text) - 4, 2, -1))
+    return next((cut for cut in cuts if needs(cut) <= width), "")
+
+
+def _concern(buffer: Summary) -> tuple[float, bool, float]:
+    return buffer.get("blocking_s", 0.0), buffer["max"] > buffer.get("bound", math.inf), buffer["max"]
+
+
+def _buffer_chart(axis: TimeAxis, recording: Recording, name: str, buffer: Summary) -> Chart:
+    limits = [(kind, buffer.get(kind)) for kind in ("bound", "capacity")]
+    size = calm_group(recording.means[name])
+    means, peaks = grouped(recording.means[name], size, fmean), grouped(recording.peaks[name], size, max)
+    return Chart(axis, [("mean", means)], [("peak", peaks)], limits)
+
+
+def _part_charts(axis: TimeAxis, recording: Recording, summary: Summary) -> dict[str, tuple[Chart, Chart]]:
+    """Production against demand, and the gap between them, for the parts with the largest gaps."""
+    made, asked = recording.produced, recording.demanded
+    charted = set(sorted(made, key=lambda name: asked[name][-1] - made[name][-1])[-_MOST_PART_CHARTS:])
+    charts = {}
+    for name in filter(charted.__contains__, made):
+        totals = [("demand", asked[name]), ("mean", made[name])]
+        behind = [demanded - produced for demanded, produced in zip(asked[name], made[name], strict=True)]
+        behind = behind[:1] + grouped(behind[1:], calm_group(behind), max)
+        charts[name] = (
+            Chart(axis, [(kind, [count - series[0] for count in series]) for kind, series in totals]),
+            Chart(
+                axis, [("mean", behind)], limits=[("bound", summary["parts"][name].get("shortfall_bound"))]
+            ),
+        )
+    return charts
+
+
+def _scenario_lines(scenario: ScenarioFile) -> Iterator[str]:
+    time = format_duration
+    for stop in scenario.stops:
+        again = f", and again every {time(stop.every)}" if stop.every else ""
+        yield f"{stop.machine} stops for {time(stop.lasts)} after {time(stop.at)}{again}."
+    for shutdown in scenario.shutdowns:
+        yield f"Everything stands still for {time(shutdown.lasts)} after {time(shutdown.at)}."
+    for breakdown in scenario.breakdowns:
+        yield (
+            f"{breakdown.machine} breaks down at random: on average after {time(breakdown.mtbf)},"
+            f" for {time(breakdown.mttr)}."
+        )
+    for machine, factor in scenario.time_factor.items():
+        yield f"{machine} takes {factor:g} times its declared time for each piece."
+    for change in scenario.demand_changes:
+        yield f"After {time(change.at)}, raw parts arrive at {change.factor:g} times the planned rate."
+    for buffer, pieces in scenario.initial_stock.items():
+        yield f"{buffer} starts with {pieces:,} pieces."
+    if scenario.command_latency:
+        yield f"Each command takes {time(scenario.command_latency)} to take effect."
+    if scenario.variation:
+        yield f"Piece and changeover times vary, with a standard deviation of {scenario.variation:.0%}."
+    if scenario.arrivals == "poisson":
+        yield "Raw parts arrive at random."
+    if scenario.splits == "random":
+        yield "Rework and scrap fall at random."
+    if scenario.start is not None:
+        yield f"The simulation begins on {scenario.start}."

@@ -1,0 +1,90 @@
+"""A cell, a scenario and a length of time, run for each seed."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from cellctl.analysis.assessment import Assessment, assess
+from cellctl.analysis.loads import require_capacity
+from cellctl.cell.model import Cell
+from simulators.findings import scenario_loads, scenario_warnings, warnings
+from simulators.fluid import FluidSimulation, fluid_warnings
+from simulators.model import Model, Summary
+from simulators.report.recording import Recording
+from simulators.scenario import ScenarioFile, no_scenario
+from simulators.seeds import combine
+from simulators.virtual import Simulation
+
+Progress = Callable[[float], None]
+"""Told each further share of one seed's run that is done."""
+_STEPS = 1000
+
+
+def unwatched(share: float) -> None:
+    return None
+
+
+@dataclass(frozen=True)
+class Study:
+    cell: Cell
+    duration_s: float
+    warmup_s: float = 0.0
+    scenario: ScenarioFile = field(default_factory=no_scenario)
+    seeds: range = range(1)
+    fluid: bool = False
+
+    @cached_property
+    def assessment(self) -> Assessment:
+        require_capacity(self.cell.machines.values())
+        return assess(self.cell)
+
+    def model(self, seed: int) -> Model:
+        if self.fluid:
+            return FluidSimulation(self.cell, self.duration_s, self.warmup_s)
+        bounds = {name: b.bound for name, b in self.assessment.buffers.items() if b.bound is not None}
+        return Simulation(self.cell, self.duration_s, self.warmup_s, self.scenario, seed, bounds=bounds)
+
+    def run(self, progress: Progress = unwatched) -> Summary:
+        return self._concluded({seed: _run(self.model(seed), progress, None) for seed in self.seeds})
+
+    def record(self, progress: Progress = unwatched) -> tuple[Summary, Recording]:
+        """The recording is of the first seed, or of the first that ended in a deadlock."""
+        model = self.model(self.seeds[0])
+        recording = Recording(model, self.seeds[0])
+        runs = {self.seeds[0]: _run(model, progress, recording)}
+        runs |= {seed: _run(self.model(seed), progress, None) for seed in self.seeds[1:]}
+        summary = self._concluded(runs)
+        if deadlock := summary["deadlock"]:
+            # Only now is it known which moment the Gantt chart should show, and a run repeats exactly.
+            model = self.model(deadlock["seeds"][0])
+            recording = Recording(model, deadlock["seeds"][0], deadlock["since_s"], deadlock["blocked"])
+            _run(model, progress, recording)
+        return summary, recording
+
+    def _concluded(self, runs: Mapping[int, Summary]) -> Summary:
+        """The runs as one, beside what was promised of the cell."""
+        summary, assessment = combine(runs), self.assessment
+        for name, load in scenario_loads(self.cell, self.scenario, self.duration_s).items():
+            summary["machines"][name]["load"] = round(load, 6)
+        if self.fluid:
+            summary["cost_lower_bound"] = assessment.machines[
+                self.cell.working_machines[0].name
+            ].cost_lower_bound
+            remarks = fluid_warnings(summary, self.cell)
+        else:
+            for name, part in assessment.parts.items():
+                if part.shortfall_bound is not None:
+                    summary["parts"][name]["shortfall_bound"] = part.shortfall_bound
+            remarks = scenario_warnings(self.scenario, self.duration_s)
+        remarks += [f"Not guaranteed. {reason}" for reason in assessment.reasons[:5]]
+        return summary | {"guaranteed": assessment.stable, "warnings": warnings(summary, self.cell) + remarks}
+
+
+def _run(model: Model, progress: Progress, recording: Recording | None) -> Summary:
+    for step in range(1, _STEPS + 1):
+        until_s = model.end_s if step == _STEPS else model.end_s * step / _STEPS
+        if recording is not None:
+            recording.run_until(until_s)
+        model.run_until(until_s)
+        progress(1 / _STEPS)
+    return model.run()

@@ -1,0 +1,50 @@
+"""Small cells and scenarios, written in the tests that use them."""
+
+from cellctl.cell.load import load_cell, parse_cell
+from simulators.scenario import parse_scenario
+from simulators.study import Study
+from simulators.virtual import Simulation
+from tests.support.commands import CELLS
+
+HOUR, DAY = 3600, 86_400
+POLICIES = ("backoff", "clear", "supervised")
+
+SMALL = """
+machines.M.setup = "20 s"
+parts.A = { demand = "6/min", route = [{ machine = "M", time = "3 s" }] }
+parts.B = { demand = "3/min", route = [{ machine = "M", time = "6 s" }] }
+"""
+"""One machine, 60% loaded."""
+
+
+def cell_of(text):
+    return parse_cell("format = 1\n" + text)
+
+
+def example(name):
+    return load_cell(CELLS / f"{name}.toml")
+
+
+def loop_with_racks(*capacities):
+    """The text of loop.toml with these capacities for its four buffers; None leaves one open."""
+    pieces = example("loop").text.split('s" },\n')
+    ends = [f's", capacity = {capacity} }},\n' if capacity else 's" },\n' for capacity in capacities]
+    return "".join(piece + end for piece, end in zip(pieces, [*ends, ""], strict=True))
+
+
+def scenario_of(cell, text=""):
+    return parse_scenario("format = 1\n" + text, cell)
+
+
+def simulation_of(cell, duration_s, scenario="", **options):
+    return Simulation(cell, duration_s, scenario=scenario_of(cell, scenario), **options)
+
+
+def study_of(cell, duration_s, scenario="", **options):
+    return Study(cell, duration_s, scenario=scenario_of(cell, scenario), **options)
+
+
+def saved(folder, name, text):
+    path = folder / name
+    path.write_text(text if "format = 1" in text else "format = 1\n" + text, encoding="utf-8")
+    return path
