@@ -1,0 +1,1 @@
+"""The cell as the controllers tell of it, kept current."""

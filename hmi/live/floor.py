@@ -1,0 +1,145 @@
+"""The shop floor as the HMI knows it: takes in messages, and keeps the board current."""
+
+import time
+from collections.abc import Mapping
+
+from cellctl.cell.model import Cell
+from cellctl.links.site import SiteFile
+from cellctl.runtime.messages import Record, Records, Status
+from hmi.live.actions import Actions
+from hmi.live.alarm_list import AlarmList
+from hmi.live.board import Board
+from hmi.live.conditions import Conditions, Key
+from hmi.live.demand import Demand
+from hmi.live.hearing import Hearing
+from hmi.live.journals import Journals, Send
+from hmi.live.machine_view import levels, machine_view
+from hmi.live.plan import cell_plan
+from hmi.store.history import History
+from hmi.store.trends import Recorder
+from hmi.views import Health
+
+_PARTS_EVERY_S = 0.5
+_PRUNE_EVERY_S = 1.0
+_MISSED_ALARMS_LISTED_S = 86_400.0
+"""Older ones, met while filling in, go to the history alone."""
+
+
+class Floor:
+    """`now_s` is monotonic and `now` is Unix time."""
+
+    def __init__(self, cell: Cell, site: SiteFile, history: History, send: Send, now_s: float) -> None:
+        self.history = history
+        self.board = Board()
+        self.hearing = Hearing(now_s)
+        self.alarms = AlarmList(history)
+        self.actions = Actions(history, self.hearing, send)
+        self.recorder = Recorder(history)
+        self.speed = 1.0
+        self.cell_problem: str | None = None
+        """Why the last cell file offered to the HMI was refused."""
+        self._journals = Journals(history, self.hearing, send)
+        self._conditions = Conditions(site, self.hearing)
+        self._parts_s = self._prune_s = now_s
+        self._changed: set[str] = set()
+        self._tell_if_set_aside(time.time())
+        self.take_cell(cell)
+
+    def take_cell(self, cell: Cell) -> None:
+        plan, self._demand = cell_plan(cell), Demand(cell)
+        self.cell, self.cell_problem = cell, None
+        self.machines = {machine.name: machine for machine in cell.working_machines}
+        for name in self.hearing.machines.keys() - self.machines.keys():
+            del self.hearing.machines[name]
+            self.recorder.interrupt(name)
+        self.board.keep_machines(self.machines)
+        self.board.put("cell", plan)
+        self._changed = set(self.machines)
+        self._parts_s = 0.0
+
+    def take_shortfall_bounds(self, cell: Cell, bounds: Mapping[str, int | None]) -> None:
+        if cell is self.cell:
+            self._demand.bounds = bounds
+
+    def take_status(self, status: Status, now_s: float, now: float) -> None:
+        if self.hearing.hear(status, now_s, now):
+            self.speed = status.speed
+            self._changed.add(status.machine)
+            self.recorder.note(status, levels(self.machines[status.machine], status), now)
+
+    def take_records(self, batch: Records, now_s: float, now: float) -> None:
+        joined = self._journals.take(batch, now_s, now)
+        for record in batch.records:
+            if record.kind == "request":
+                self.actions.answered(batch.machine, record)
+        for record in joined:
+            if record.kind == "alarm_cleared":
+                self._note_if_missed(batch, record, now)
+
+    def tick(self, now_s: float, now: float) -> None:
+        gone = self.hearing.age(now_s)
+        for name in gone:
+            self.recorder.interrupt(name)
+        changed, self._changed = self._changed.union(gone), set()
+        for name in changed:
+            heard = self.hearing.machines.get(name)
+            self.board.put_machine(name, machine_view(self.machines[name], heard, self.cell.calendar))
+        if gone or now_s >= self._parts_s:
+            self._parts_s = now_s + _PARTS_EVERY_S
+            statuses = {name: heard.status for name, heard in self.hearing.machines.items()}
+            stale = {name for name in self.machines if self.hearing.fresh(name) is None}
+            self.board.put("parts", self._demand.parts(statuses, stale))
+        self.board.put("health", Health(broker_connected=self.hearing.connected, speed=self.speed))
+        self.alarms.update(self._standing(now_s), now)
+        self.actions.tick(now_s)
+        if self.alarms.changed:
+            self.board.put("alarms", self.alarms.views())
+        if self.actions.changed:
+            self.board.put("actions", self.actions.latest)
+        self.alarms.changed = self.actions.changed = False
+        self.board.announce(now_s, now)
+        self._journals.ask_for_missing(now_s)
+        if now_s >= self._prune_s:
+            self._prune_s = now_s + _PRUNE_EVERY_S
+            self.history.prune(now)
+        if self.history.damaged:
+            self.history.start_anew()
+            self._journals.forget()
+            self.alarms.save_all()
+            self._tell_if_set_aside(now)
+
+    def close(self) -> None:
+        for name in self.machines:
+            self.recorder.interrupt(name)
+        self.history.close()
+
+    def _tell_if_set_aside(self, now: float) -> None:
+        if self.history.set_aside is not None:
+            detail = f"The damaged file is kept as {self.history.set_aside.name}."
+            self.alarms.missed(Key("", "history_set_aside", ""), detail, now, now, listed=True)
+
+    def _standing(self, now_s: float) -> dict[Key, str]:
+        standing = self._conditions.standing(self.cell, self.alarms.active(), now_s)
+        for alarm, problem in (("history_failed", self.history.problem), ("cell_refused", self.cell_problem)):
+            if problem is not None:
+                standing[Key("", alarm, "")] = problem
+        return standing
+
+    def _note_if_missed(self, batch: Records, cleared: Record, now: float) -> None:
+        """An alarm that was over before its controller was heard again shows only in the journal."""
+        heard = self.hearing.fresh(batch.machine)
+        if heard is not None and cleared.at > heard.since_at:
+            return
+        if (raising := self._journals.raising_of(batch, cleared)) is None:
+            return
+        raised_at, detail = raising
+        alarm, subject = (str(cleared.detail.get(key) or "") for key in ("alarm", "subject"))
+        key = self._conditions.cause(batch.machine, alarm, subject, detail)
+        # The controller's clock need not agree with the HMI's.
+        skew_s = heard.heard_at - heard.status.at if heard else 0.0
+        raised_at, cleared_at = raised_at + skew_s, cleared.at + skew_s
+        keys = [key, Key("", alarm, self._conditions.source(batch.machine, subject) or "")]
+        if not any(self.alarms.was_raised(k, raised_at - 1, cleared_at + 1) for k in keys):
+            expected = self._conditions.is_consequence(batch.machine, alarm, cleared_at - raised_at)
+            recent = now - cleared_at < _MISSED_ALARMS_LISTED_S
+            self.alarms.missed(key, detail, raised_at, cleared_at, listed=recent and not expected)

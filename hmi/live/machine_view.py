@@ -1,0 +1,46 @@
+"""One machine as the screens show it."""
+
+import math
+
+from cellctl.cell.calendar import Calendar
+from cellctl.cell.model import Machine
+from cellctl.control.levels import owed_pieces
+from cellctl.runtime.messages import Status
+from hmi.live.hearing import Heard
+from hmi.views import MachineView
+from hmi.wording.machine import doing, state_words, why
+
+
+def levels(machine: Machine, status: Status | None) -> dict[str, int | None]:
+    """A store's count is no backlog, so its level is what demand is owed from it."""
+    found: dict[str, int | None] = {}
+    for buffer in machine.buffers:
+        told = status.buffers.get(buffer.name) if status else None
+        if told is not None and buffer.is_store and told.owed is not None:
+            found[buffer.name] = owed_pieces(told.owed) * buffer.per_piece
+        else:
+            found[buffer.name] = told.count if told else None
+    return found
+
+
+def machine_view(machine: Machine, heard: Heard | None, calendar: Calendar | None) -> MachineView:
+    status = heard.status if heard else None
+    return MachineView(
+        name=machine.name,
+        stale=heard is None or heard.stale,
+        state=state_words(status) if status else "Not heard",
+        sentence=doing(status) if status else "Nothing has been heard from this machine's controller yet.",
+        why=why(status) if status else None,
+        levels=levels(machine, status),
+        next_at=[_expected_at(heard, job.in_s, calendar) for job in heard.status.next_jobs] if heard else [],
+        heard_at=heard.heard_at if heard else None,
+        status=status,
+    )
+
+
+def _expected_at(heard: Heard, in_s: float, calendar: Calendar | None) -> float | None:
+    if calendar is None or heard.status.speed != 1:
+        return heard.heard_at + in_s / heard.status.speed
+    # A job that is due just as a shift ends starts with the next shift.
+    at = calendar.after_working_s(heard.heard_at, max(in_s, 0.0) + 1e-3)
+    return at if math.isfinite(at) else None

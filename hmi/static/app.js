@@ -1,0 +1,61 @@
+// Chooses the screen from the address, and draws it in its frame.
+
+import { h, render } from "./dom.js";
+import { alarmsScreen } from "./screens/alarms.js";
+import { cellScreen } from "./screens/cell.js";
+import { decisionsScreen } from "./screens/decisions.js";
+import { loginScreen } from "./screens/login.js";
+import { machineScreen } from "./screens/machine.js";
+import { drawWith, isCalling, redraw, state } from "./state.js";
+import { follow } from "./stream.js";
+import { banner } from "./widgets/banner.js";
+import { closeDialog, drawDialog } from "./widgets/dialog.js";
+import { header } from "./widgets/header.js";
+import { followOutcomes, notices } from "./widgets/notices.js";
+
+const SCREENS = new Map([
+  ["cell", cellScreen],
+  ["machine", machineScreen],
+  ["alarms", alarmsScreen],
+  ["decisions", decisionsScreen],
+]);
+
+function route() {
+  const [, name, argument = ""] = location.hash.split("/");
+  try {
+    return SCREENS.has(name) ? [name, decodeURIComponent(argument)] : ["cell", ""];
+  } catch {
+    return ["cell", ""];
+  }
+}
+
+function page() {
+  if (state.access?.may_look === false) return loginScreen();
+  if (!state.cell) {
+    const words = state.lost ? "The HMI server does not answer. This page keeps trying." : "Connecting…";
+    return h("main.alone", h("h1", "cellctl"), h("p", { role: "status" }, words));
+  }
+  const [name, argument] = route();
+  const calling = state.alarms.filter(isCalling).length;
+  const title = `${calling ? `(${calling}) ` : ""}${state.cell.name} · cellctl`;
+  if (document.title !== title) document.title = title;
+  return [
+    h("header.top", header(name), banner()),
+    h("main", { key: location.hash, class: `${name}-screen`, "data-lost": state.lost }, SCREENS.get(name)(argument)),
+    notices(),
+  ];
+}
+
+drawWith(() => {
+  followOutcomes();
+  render(document.getElementById("app"), page());
+  drawDialog();
+});
+addEventListener("hashchange", () => {
+  closeDialog();
+  scrollTo(0, 0);
+  redraw();
+});
+addEventListener("resize", redraw);
+follow();
+redraw();

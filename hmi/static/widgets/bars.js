@@ -1,0 +1,62 @@
+// Levels as bars against their limits.
+
+import { h } from "../dom.js";
+import { number, percent } from "../format.js";
+
+const HEADROOM = 1.2;
+
+// `mark` is the limit, drawn as a line. An unknown value leaves the bar hatched, which is not empty.
+export function bar(value, mark, full, trouble) {
+  const known = value != null;
+  return h(
+    "span.bar",
+    { class: [!known && "unknown", trouble], "aria-hidden": "true" },
+    known && h("span.fill", { style: { width: percent(value / full) } }),
+    known && mark != null && h("span.mark", { style: { left: percent(mark / full) } }),
+  );
+}
+
+export const limitBar = (value, limit, trouble) =>
+  bar(value, limit, Math.max(1, (limit ?? 0) * HEADROOM, limit == null ? roundUp(value) : value), trouble);
+
+// The next of 10, 20, 50, 100, ...
+export function roundUp(value) {
+  const decade = 10 ** Math.floor(Math.log10(Math.max(10, value ?? 0)));
+  return [1, 2, 5, 10].map((step) => step * decade).find((round) => round >= (value ?? 0));
+}
+
+// A buffer of the cell file, with what its controller says of it.
+export function reading(machine, buffer) {
+  const told = machine.status?.buffers[buffer.name];
+  const level = machine.levels[buffer.name] ?? null;
+  const due = buffer.is_store && told?.owed != null;
+  const uncounted = buffer.is_store && told != null && level === null && !told.problem;
+  const bound = buffer.is_store && !due ? null : (told?.bound ?? null);
+  const capacity = buffer.is_store ? null : buffer.capacity;
+  const limits = [bound, capacity].filter((limit) => limit !== null);
+  const limit = limits.length ? Math.min(...limits) : null;
+  const full = level !== null && capacity !== null && level >= capacity;
+  const over = level !== null && bound !== null && level > bound;
+  return {
+    ...buffer,
+    level,
+    bound,
+    capacity,
+    limit,
+    due,
+    uncounted,
+    problem: told?.problem,
+    trouble: full ? "medium" : over ? "low" : null,
+    remark: full ? "Full" : over ? "Above its bound" : null,
+    share: level === null ? (uncounted ? 0 : Infinity) : level / Math.max(1, limit ?? 1e6),
+  };
+}
+
+export const levelBar = (one) => (one.uncounted ? h("span.store", "from the store") : limitBar(one.level, one.limit, one.trouble));
+
+export const levelFigure = (one) =>
+  h(
+    "span.figure",
+    { class: one.trouble && "over" },
+    !one.uncounted && [one.trouble && "▲", h("b", number(one.level)), one.limit !== null && ` / ${number(one.limit)}`],
+  );

@@ -1,0 +1,74 @@
+// The machines as tiles, with arrows for the flow between them.
+
+import { h, remembering } from "../dom.js";
+import { isStale, state } from "../state.js";
+import { place } from "./placing.js";
+import { pathThrough, route } from "./routing.js";
+import { tile } from "./tile.js";
+
+// In rem. The last two must agree with styles/cell.css.
+const NARROWEST = 17;
+const WIDEST = 30;
+const GAP_X = 3.6;
+const GAP_Y = 2.6;
+const TILE_BASE = 4.9;
+const BUFFER_ROW = 1.45;
+
+export const columnsFor = (widthRem) => Math.floor((widthRem + GAP_X) / (NARROWEST + GAP_X));
+
+const arranged = remembering((plans, part, widthRem, rem) => {
+  const names = plans.map((plan) => plan.name);
+  const shown = new Set(names);
+  const carried = new Map();
+  for (const { name, operations } of plans) {
+    for (const operation of operations.filter((one) => !part || one.part === part)) {
+      for (const to of operation.feeds.filter((other) => other !== name && shown.has(other))) {
+        const key = JSON.stringify([name, to]);
+        if (!carried.has(key)) carried.set(key, { ends: [name, to], operations: [] });
+        carried.get(key).operations.push(operation.name);
+      }
+    }
+  }
+  const links = [...carried.values()];
+  const ends = links.map((link) => link.ends);
+  const rows = Math.ceil(names.length / columnsFor(widthRem));
+  const grid = place(names, ends, Math.ceil(names.length / rows));
+  const bufferRows = Math.min(rows === 1 ? 14 : rows === 2 ? 7 : 4, Math.max(...plans.map((plan) => plan.buffers.length)));
+  const width = Math.min(names.length === 1 ? 2 * WIDEST : WIDEST, (widthRem + GAP_X) / grid.columns - GAP_X);
+  const height = TILE_BASE + BUFFER_ROW * bufferRows;
+  const routes = route(ends, grid, { width: width * rem, height: height * rem, gapX: GAP_X * rem, gapY: GAP_Y * rem });
+  links.forEach((link, at) => (link.path = pathThrough(routes[at])));
+  const style = {
+    "grid-template-columns": `repeat(${grid.columns}, ${width}rem)`,
+    "grid-auto-rows": `${height}rem`,
+    gap: `${GAP_Y}rem ${GAP_X}rem`,
+    "padding-bottom": `${rows === 1 ? GAP_Y : 0}rem`,
+  };
+  return { seats: grid.seats, links, bufferRows, style };
+});
+
+export function flow(plans, part, widthRem, rem) {
+  const { seats, links, bufferRows, style } = arranged("", plans, part, widthRem, rem);
+  const marker = { viewBox: "0 0 10 10", refX: 9, refY: 5, markerWidth: 0.8 * rem, markerHeight: 0.8 * rem };
+  return h(
+    "div.flow",
+    { style },
+    h(
+      "svg.arrows",
+      { "aria-hidden": "true" },
+      ["still", "moving"].map((look) =>
+        h("marker", { ...marker, id: `arrow-${look}`, class: look, markerUnits: "userSpaceOnUse", orient: "auto" }, h("path", { d: "M0 0l10 5-10 5z" })),
+      ),
+      links.map(arrow),
+    ),
+    plans.map((plan) => tile(plan, bufferRows, seats.get(plan.name))),
+  );
+}
+
+function arrow({ ends, operations, path }) {
+  const machine = state.machines.get(ends[0]);
+  const { status } = machine;
+  const moving = !isStale(machine) && status.mode !== "shadow" && status.activity === "running" && operations.includes(status.job?.operation);
+  const look = moving ? "moving" : "still";
+  return h("path.arrow", { d: path, class: look, "marker-end": `url(#arrow-${look})` }, h("title", `${ends.join(" → ")}: ${operations.join(", ")}`));
+}

@@ -1,0 +1,30 @@
+// The bar at the top of every screen.
+
+import { h } from "../dom.js";
+import { number, time } from "../format.js";
+import { isCalling, state } from "../state.js";
+import { askToLogIn, askToLogOut } from "./login.js";
+
+export function header(screen) {
+  const calling = state.alarms.filter(isCalling).length;
+  const current = screen === "machine" ? "cell" : screen;
+  const link = (name, ...words) => h("a", { href: `#/${name}`, "aria-current": name === current && "page" }, words);
+  const { speed } = state.health;
+  const login = state.access?.login;
+  return h(
+    "div.masthead",
+    h("span.cell-name", state.cell.name),
+    h(
+      "nav",
+      { "aria-label": "Screens" },
+      link("cell", "Cell"),
+      link("alarms", "Alarms", calling > 0 && h("span.tally", calling, h("span.unseen", " to acknowledge"))),
+      link("decisions", "Decisions"),
+    ),
+    speed !== 1 && h("span.pace", `Demo at ${number(speed)}× speed`),
+    h("span.clock", time(state.at)),
+    login && !login.lapsed
+      ? h("button.who", { onclick: askToLogOut }, login.name, h("span.role", ` · ${login.role}`))
+      : h("button.who", { onclick: () => askToLogIn() }, "Log in"),
+  );
+}

@@ -1,0 +1,1 @@
+"""What the HMI keeps on disk."""

@@ -1,0 +1,1 @@
+"""The HTTP server: pages, the JSON API and the stream."""

@@ -1,0 +1,100 @@
+"""What a machine is doing and why, in sentences."""
+
+from cellctl.cell.units import format_duration
+from cellctl.runtime.messages import JobStatus, Status
+
+_STATES = {
+    "running": "Running",
+    "changeover": "Changing over",
+    "starved": "Starved",
+    "blocked": "Blocked",
+    "down": "Down",
+    "idle": "Idle",
+    "manual": "In manual",
+    "held": "Held",
+    "off_shift": "Off shift",
+    "unknown": "Unknown",
+}
+_SHADOW_STATES = {
+    "running": "Would run",
+    "changeover": "Would change over",
+    "starved": "Would wait",
+    "idle": "Would idle",
+    "held": "Would be held",
+}
+_WAITING = {
+    "link": "The controller can't reach the machine's PLC, so it does not know what the machine is doing.",
+    "second_controller": "Another controller has this machine, so this one is standing by.",
+    "manual": "The machine is in manual. Work goes on when it is switched back to remote.",
+    "down": "The machine is down. Work goes on when it has been reset at its own panel.",
+    "off_shift": "It is outside working hours. Work goes on when the break ends or the next shift starts.",
+    "inhibited": "No new work starts, because the controller can't write its journal.",
+    "refused": "The machine did not take the last command. It will be tried again in a moment.",
+    "busy": "The machine is not ready yet. The next job starts as soon as it is.",
+    "count_unknown": "A buffer's count is unknown, so the next job can't be chosen fairly.",
+    "pieces": "Nothing is waiting to be made. Work starts when pieces arrive.",
+}
+
+
+def pieces(count: int) -> str:
+    return f"{count:,} piece{'' if count == 1 else 's'}"
+
+
+def state_words(status: Status) -> str:
+    if status.mode == "shadow" and status.activity in _SHADOW_STATES:
+        return _SHADOW_STATES[status.activity]
+    return _STATES[status.activity]
+
+
+def doing(status: Status) -> str:
+    sentence = _doing(status)
+    if status.mode == "shadow":
+        return f"If it were in charge: {sentence[0].lower()}{sentence[1:]}"
+    return sentence
+
+
+def why(status: Status) -> str | None:
+    if status.job is None:
+        return None
+    verb = "would be" if status.mode == "shadow" else "was"
+    return f"{status.job.operation} {verb} chosen because {status.job.reason}."
+
+
+def _doing(status: Status) -> str:
+    job = status.job
+    if status.waiting in ("link", "second_controller"):
+        return _WAITING[status.waiting]
+    if status.activity in ("down", "manual"):
+        return _WAITING[status.activity]
+    if status.waiting == "held":
+        return f"Held by {status.held_by or 'an operator'}. Nothing starts until it is resumed."
+    if status.waiting == "plan" and job is not None:
+        start = "shortly" if job.planned_s is None else f"in {format_duration(round(job.planned_s))}"
+        return (
+            f"Idle on purpose: it is ahead of demand, and working now would only pile up stock."
+            f" {job.operation} starts {start}."
+        )
+    if status.waiting is not None:
+        return _WAITING.get(status.waiting, f"Waiting: {status.waiting.replace('_', ' ')}.")
+    if job is None or job.phase == "waiting":
+        return "About to start the next job."
+    if status.held_by is not None:
+        end = "this changeover" if job.phase == "changeover" else "the present piece"
+        return f"Held by {status.held_by}. It stops after {end}."
+    return _working(status, job)
+
+
+def _working(status: Status, job: JobStatus) -> str:
+    if job.phase == "changeover":
+        then = "until its buffer is empty" if job.quota is None else f"for {pieces(job.quota)}"
+        return f"Changing over to {job.operation}, which then runs {then}."
+    if status.activity == "blocked":
+        return f"There is no room for finished pieces of {job.operation}. It goes on when some are taken."
+    if status.activity == "starved":
+        waiting = f"Waiting for pieces of {job.operation}."
+        if status.policy == "backoff" and any(other.operation != job.operation for other in status.next_jobs):
+            return f"{waiting} It stays set up on purpose: leaving early would cost an extra changeover."
+        return f"{waiting} It goes on as soon as they arrive."
+    if job.quota is None:
+        return f"Running {job.operation} until its buffer is empty."
+    return f"Running a batch of {pieces(job.quota)} of {job.operation}."
