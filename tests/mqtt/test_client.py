@@ -10,6 +10,7 @@ import pytest
 
 from cellctl.errors import CellctlError, InputError
 from cellctl.links.mqtt.settings import Broker
+from cellctl.links.mqtt.values import LARGEST_PAYLOAD_BYTES
 from cellctl.links.port import LinkError
 from simulators.servers.broker import embedded_broker
 from tests.links.cable import Cable
@@ -72,6 +73,15 @@ async def test_large_and_many_messages_arrive_in_order(url):
         for payload in payloads:
             client.send("t", payload, qos=1)
         assert [(await heard(client))[1] for _ in payloads] == payloads
+
+
+async def test_a_huge_message_is_not_held_in_memory(broker):
+    async with client_of(broker.url) as listener, client_of(broker.url) as sender:
+        await listener.subscribe("t", 1)
+        sender.send("t", bytes(30_000_000), qos=1)
+        sender.send("t", b"next", qos=1)
+        assert LARGEST_PAYLOAD_BYTES < len((await heard(listener))[1]) < 8_000_000
+        assert await heard(listener) == ("t", b"next", False)
 
 
 async def test_the_embedded_broker_sends_the_will_of_a_client_that_falls_silent(port):

@@ -99,6 +99,8 @@ def _written(channel: Channel, port: BrokerPort) -> Iterator[Finding]:
                 finding = replace(finding, type=kind.name)
             except LinkError as error:
                 finding = replace(finding, writable=False, mend=str(error))
+        else:
+            finding = replace(finding, quality="no birth heard")
         yield finding
 
 

@@ -22,6 +22,8 @@ Receiver = Callable[[str, bytes, bool], None]
 
 _KEEP_ALIVE_S = 10
 _MOST_QUEUED = 1000
+_MOST_KEPT_BYTES = 4_000_000
+"""A longer message is cut short as it arrives, for MQTT allows 256 MB. No reader takes one this long."""
 _LOOKS = 4
 """The watch looks this often in one silence. Counting looks keeps our own stalls from being the broker's."""
 _LOST = "closed the connection."
@@ -59,6 +61,8 @@ class Session(aiomqtt.Client):
     async def open(self, line: socket.socket) -> None:
         self._line = line
         self._client._create_socket = lambda: line  # type: ignore[method-assign]
+        receive = self._client._sock_recv
+        self._client._sock_recv = lambda bufsize: receive(min(bufsize, 32_768))  # type: ignore[method-assign]
         self._client.connect(self._hostname, keepalive=_KEEP_ALIVE_S)
         await asyncio.wait([self._connected, self._disconnected], return_when=asyncio.FIRST_COMPLETED)
         if not self._connected.done():
@@ -156,9 +160,11 @@ class Session(aiomqtt.Client):
     def _read(self) -> None:
         self._silent_looks = 0
         try:
-            self._client.loop_read()
-            while isinstance(self._line, ssl.SSLSocket) and self._line.pending():
+            while True:
                 self._client.loop_read()
+                del self._client._in_packet["packet"][_MOST_KEPT_BYTES:]
+                if not (isinstance(self._line, ssl.SSLSocket) and self._line.pending()):
+                    break
             # Outside paho's callback, whose lock would hang a receiver that publishes.
             arrived, self._arrived = self._arrived, []
             for message in arrived:
