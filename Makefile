@@ -11,7 +11,8 @@ demo: $(VENV)/.product
 
 # Without npm, the tests that need Node skip and say so.
 test: $(VENV)/.tools $(if $(shell command -v npm),$(NODE_PEERS))
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadfile -m "not alone"
+	$(BIN)/pytest -m alone
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

@@ -31,6 +31,7 @@ def side_by_side(*command_lines):
     return [json.loads(text) for text in printed]
 
 
+@pytest.mark.alone
 def test_the_loop_runs_live_on_each_link_as_it_does_in_simulation(tmp_path):
     loop = [CELLS / "loop.toml", "--duration", "4000 s"]
     simulated = cellctl_json("simulate", *loop)["wip_mean"]
@@ -44,6 +45,7 @@ def test_the_loop_runs_live_on_each_link_as_it_does_in_simulation(tmp_path):
     assert cellctl_json("replay", tmp_path)["same"]
 
 
+@pytest.mark.alone
 def test_the_shipped_cell_makes_every_finished_part_live():
     (live,) = side_by_side(["--speed", 600, "--duration", "8 h", "--link", "mqtt"])
     simulated = cellctl_json("simulate", CELLS / "nine-machines.toml", "--duration", "8 h")
