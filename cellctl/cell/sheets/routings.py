@@ -78,6 +78,11 @@ def _order(entry: Entry) -> tuple[float, str] | None:
         return None
 
 
+def _sections(label: str) -> tuple[int, ...]:
+    """A step such as 1.10 read as in a table of contents, where it follows 1.9."""
+    return tuple(map(int, label.split("."))) if re.fullmatch(r"\d{1,9}\.\d\d?", label) else ()
+
+
 class _Reader:
     def __init__(self, table: Rows, draft: Draft) -> None:
         self.table, self._values, self._draft = table, table.values, draft
@@ -209,6 +214,9 @@ class _Reader:
                     f"{part.name} has a step {first.label} in row {first.row} too. A step has one machine and"
                     " one row: remove one, or renumber it.",
                 )
+            if _sections(first.label) > _sections(second.label) > ():
+                message = f"step {first.label} could come before or after {second.label}. Use whole numbers."
+                raise self.table.error(self._rows[first.row], "step", message)
 
     def _link(self, row: Row, part: PartDraft) -> None:
         table, place = self.table, f"{self._source}, row {row.number}"

@@ -89,6 +89,8 @@ class Values:
         """The number and its unit, which is the entry's own, the row's, the flag's or the header's."""
         beside = "" if column.unit_index is None else row.at(column.unit_index).text
         outer = beside or self._choices.units.get(role) or column.unit
+        if role in ("setup", "changeover"):
+            outer = re.sub(r"(?i)(?:/|\bper) ?(?:batch|lot|run|set-?up|changeover)$", "", outer)
         usual = measure(outer)
         with self.at(row, column) as entry:
             if entry.unit.startswith("h:") or _CLOCK.fullmatch(entry.text):
