@@ -23,6 +23,8 @@ from cellctl.runtime.journal_format import (
 _ALWAYS_KEPT = 100
 """Records that no age deletes, so that a wall clock which jumps years ahead can't empty the journal."""
 _TRIMMED_AT_ONCE = 500
+_FOLDED_AFTER_WRITES = 80
+"""Well before the 1,000 pages at which SQLite folds its log in by itself, within a commit."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class Journal:
     def __init__(self, path: Path, machine: str) -> None:
         self._database = database = open_database(path, APPLICATION_ID, MIGRATIONS)
         try:
+            database.execute("PRAGMA cache_size = -256")  # In kB. Only the newest pages are used again.
             if (row := database.execute("SELECT id FROM identity").fetchone()) is None:
                 row = (secrets.token_hex(8),)
                 with database:
@@ -63,6 +66,7 @@ class Journal:
                 raise Damaged("the controller's state in it can't be read") from None
             raise
         self._stored_version: str | None = None
+        self._unfolded_writes = 0
 
     def write(self, entries: Sequence[Entry], checkpoint: Checkpoint) -> None:
         """All or nothing, and durable on return."""
@@ -90,6 +94,15 @@ class Journal:
                 "REPLACE INTO checkpoint VALUES (1, ?)", (CHECKPOINT.dump_json(checkpoint).decode(),)
             )
         self.last_record, self._stored_version = last, stored
+        self._unfolded_writes += 1
+
+    def fold_log(self) -> None:
+        """Now and then, move the write-ahead log into the file. It takes several fsyncs."""
+        if self._unfolded_writes >= _FOLDED_AFTER_WRITES:
+            self._unfolded_writes = 0
+            self._database.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+            # The next write starts the log anew, with one more fsync. This one changes nothing.
+            self._database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
 
     def after(self, record_id: int, most: int) -> list[tuple[int, float, str, str, str]]:
         query = "SELECT id, at, kind, cell_version, detail FROM records WHERE id > ? ORDER BY id LIMIT ?"

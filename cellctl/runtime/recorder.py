@@ -67,12 +67,17 @@ class Recorder:
         return False
 
     def tidy(self, link_s: float) -> None:
-        """What need not hold up a command: logging, and retention."""
+        """What need not hold up a command: logging, retention and the upkeep of the file."""
         for entry in self._unlogged:
             for event in entry.events:
                 (log.warning if event.kind == "alarm" else log.info)(event.kind, **event.detail)
         self._unlogged.clear()
         if (journal := self.journal) is None:
+            return
+        try:
+            journal.fold_log()
+        except sqlite3.Error as error:
+            self._failed(error)
             return
         at_s, at_record = self._trimmed
         if link_s - at_s >= _TRIM_EVERY_S or journal.last_record - at_record >= _TRIM_EVERY_RECORDS:
