@@ -116,6 +116,7 @@ class _Tags(AttributeService):
 
     def __init__(self, server: Server, face: Face, nodes: dict[str, ua.NodeId]) -> None:
         super().__init__(server.iserver.aspace)
+        self._subscriptions = server.iserver.subscription_service.subscriptions
         self._face = face
         self._nodes = nodes
         self._signals = {node: signal for signal, node in nodes.items()}
@@ -143,11 +144,17 @@ class _Tags(AttributeService):
     async def publish(self) -> None:
         """Nothing here waits for the network, so no read sees only some of the new values."""
         tags, counts = self._face.read()
+        # One notification for all that changed, as from a PLC's publishing cycle, not one for the first tag.
+        subscriptions = [s for s in self._subscriptions.values() if s._publishing_enabled]
+        for subscription in subscriptions:
+            await subscription.set_publishing_mode(False)
         for signal, number in (tags | {f"count {buffer}": n for buffer, n in counts.items()}).items():
             if self._values.get(signal, number) != number:
                 self._values[signal] = number
                 value = ua.DataValue(_variant(signal, number))
                 await self._aspace.write_attribute_value(self._nodes[signal], ua.AttributeIds.Value, value)
+        for subscription in subscriptions:
+            await subscription.set_publishing_mode(True)
 
     async def keep_publishing(self) -> None:
         while True:

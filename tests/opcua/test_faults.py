@@ -300,6 +300,20 @@ async def test_a_server_that_is_off_or_mute_is_retried_quickly():
         await link.port.write_command(COMMAND)
 
 
+@pytest.mark.parametrize(
+    "answer", [b"", b"HTTP/1.1 400 Bad Request\r\n\r\n", b"ACKF\x09\0\0\0\0", b"\xff" * 99]
+)
+async def test_another_kind_of_server_on_the_port_is_a_plain_error(answer):
+    def greet(_, writer):
+        writer.write(answer)
+        writer.close()
+
+    port = free_ports()
+    async with await asyncio.start_server(greet, "127.0.0.1", port):
+        with pytest.raises(LinkError, match="OPC UA server"):
+            await Link(f"opc.tcp://127.0.0.1:{port}").port.session()
+
+
 @pytest.mark.parametrize("hours", [-30, 30])
 async def test_age_is_from_receipt_whatever_the_plcs_clock_says(hours):
     async with Plc() as plc:

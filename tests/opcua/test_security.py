@@ -3,16 +3,18 @@ import stat
 from datetime import UTC, datetime, timedelta
 
 import pytest
-from asyncua import ua
+from asyncua import Client, ua
 from asyncua.common.utils import ServiceError
 from asyncua.crypto.permission_rules import User, UserRole
 from cryptography.hazmat.primitives import serialization as forms
 
 from cellctl.errors import InputError
+from cellctl.links.opcua import session
 from cellctl.links.opcua.certificates import fingerprint, make_certificate, read_certificate, thumbprint
 from cellctl.links.port import Crowded, LinkError
 from cellctl.links.site import parse_site
 from tests.opcua.rig import COMMAND, Link, Plc, command, linked
+from tests.support.waiting import eventually
 
 PASSWORD = "s3cret-Wörd"
 SERVER_URI = "urn:cellctl:simulator"
@@ -136,6 +138,33 @@ async def test_a_server_that_refuses_our_certificate_says_why(pki, code, said):
             await Link(plc.url, **settings(pki)).port.session()
 
 
+async def test_a_server_that_hangs_up_on_our_certificate_is_asked_to_trust_it(pki):
+    def hang_up(*_):
+        plc.server.bserver.clients[-1].transport.abort()
+        raise ValueError
+
+    async with secured(pki) as plc:
+        plc.server._policies[0].create = hang_up
+        with pytest.raises(LinkError, match="trusts our certificate"):
+            await Link(plc.url, **settings(pki)).port.session()
+
+
+async def test_a_session_outlives_the_keys_of_its_channel(pki, monkeypatch):
+    opened = []
+
+    async def short_lived(client, renew=False):
+        client.secure_channel_timeout = 400
+        await Client.open_secure_channel(client, renew)
+        opened.append(renew)
+
+    monkeypatch.setattr(session._Client, "open_secure_channel", short_lived)
+    async with secured(pki) as plc, linked(plc.url, **settings(pki)) as link:
+        await eventually(lambda: sum(opened) >= 3)
+        await plc.set("Count1", 5)
+        await link.shows("Count1", 5)
+        assert link.image.connections == 1
+
+
 @pytest.mark.parametrize(
     ("changes", "said"),
     [
@@ -149,6 +178,15 @@ async def test_a_server_that_refuses_our_certificate_says_why(pki, code, said):
 def test_a_wrong_file_or_secret_is_bad_input_at_the_start(pki, changes, said):
     with pytest.raises(InputError, match=said):
         Link("opc.tcp://127.0.0.1:1", **settings(pki, **changes))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_certificate_saved_as_text_on_windows_is_the_same_certificate(pki, tmp_path, encoding):
+    real = read_certificate(pki / "plc.der")
+    (tmp_path / "plc.crt").write_text(
+        real.public_bytes(forms.Encoding.PEM).decode(), encoding, newline="\r\n"
+    )
+    assert read_certificate(tmp_path / "plc.crt") == real
 
 
 def plc_settings(lines):

@@ -1,5 +1,6 @@
 """Application certificates: reading, checking and making them."""
 
+import codecs
 import socket
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -17,11 +18,14 @@ _PEM = b"-----BEGIN"
 
 def _content(path: Path) -> bytes:
     try:
-        return path.read_bytes()
+        content = path.read_bytes()
     except OSError as error:
         raise InputError(
             f"{path}: {error.strerror}. Check the path; `cellctl certificate` makes it."
         ) from None
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # As Windows PowerShell saves text.
+        return content.decode("utf-16", errors="replace").encode()
+    return content
 
 
 def read_certificate(path: Path) -> x509.Certificate:

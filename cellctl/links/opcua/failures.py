@@ -9,6 +9,7 @@ from contextlib import asynccontextmanager, contextmanager
 from asyncua import ua
 from asyncua.ua.uaerrors._base import UaError, UaStatusCodeError
 
+from cellctl.errors import InputError
 from cellctl.links.port import Crowded, LinkError
 
 _FULL = "it has no connection to spare. Close other clients, or raise its limit"
@@ -66,7 +67,7 @@ def explained(url: str) -> Iterator[None]:
             raise Crowded(f"{url}: {_TURNED_AWAY[name]} ({name}).") from None
         raise LinkError(f"{url}: the server says {name}.") from None
     except TimeoutError:
-        raise LinkError(f"{url}: no answer. Check the address, the cable and any firewall.") from None
+        raise LinkError(f"{url}: no answer. Check the network, and that the OPC UA server is on.") from None
     except socket.gaierror:
         raise LinkError(f"{url}: the host name is not known. Check it, or give the IP address.") from None
     except ConnectionRefusedError:
@@ -77,4 +78,10 @@ def explained(url: str) -> Iterator[None]:
         cause = os.strerror(error.errno).lower() if error.errno else "the connection was lost or refused"
         raise LinkError(f"{url}: {cause}. Check the network, and that the OPC UA server is on.") from None
     except UaError as error:
-        raise LinkError(f"{url}: {error or type(error).__name__}") from None
+        raise LinkError(f"{url}: {str(error) or type(error).__name__}") from None
+    except (LinkError, InputError):
+        raise
+    except Exception as error:  # The library parses and verifies with whatever errors come to hand.
+        raise LinkError(
+            f"{url}: its answer makes no sense ({type(error).__name__}). Check that it is an OPC UA server."
+        ) from error

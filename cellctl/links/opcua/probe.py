@@ -52,6 +52,7 @@ async def inspect(channel: Channel, folder: Path, listen_s: float) -> list[Findi
                 await Watch(client, reads, namespaces, image).run()
         found = dict(zip(nodes, await _describe(client, list(nodes.values())), strict=True))
         counting = image.trouble() is None
+        ages_s = {signal: image.age_s(signal) or finding.age_s for signal, (finding, _) in found.items()}
     findings = []
     for signal, address in typed.items():
         if signal in missing:
@@ -69,7 +70,7 @@ async def inspect(channel: Channel, folder: Path, listen_s: float) -> list[Findi
             fault = f"{twins[0]} has this node id too. Give each tag its own."
         if fault is None and signal == image.heartbeat and not counting:
             fault = f"It did not change in {listen_s:g} s. Put the PLC in RUN, and have its program count it."
-        findings.append(replace(finding, signal=signal, address=address, mend=fault))
+        findings.append(replace(finding, signal=signal, address=address, age_s=ages_s[signal], mend=fault))
     return findings
 
 

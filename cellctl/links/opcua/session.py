@@ -22,7 +22,8 @@ _GREETING_S = 1.0
 """A longer wait for a dead address would delay noticing its return."""
 _REQUEST_S = 10.0
 """A small PLC takes seconds over the RSA of a new session."""
-_GOODBYE_S = 0.5
+_GOODBYE_S = 0.2
+"""The request to close has left by then, whether or not it is answered."""
 _SESSION_TIMEOUT_MS = 10_000
 """How long a killed controller's session takes up one of the PLC's few places."""
 _POLICIES = (
@@ -105,7 +106,7 @@ class Access:
         try:
             with explained(self.url):
                 await self._secure(client, await endpoints_of(self.url))
-                await client.connect()
+                await self._connect(client)
                 yield client
         finally:
             try:
@@ -114,6 +115,17 @@ class Access:
                         await client.disconnect()
             finally:
                 client.disconnect_socket()
+
+    async def _connect(self, client: Client) -> None:
+        try:
+            await client.connect()
+        except ConnectionError:
+            if self._connection.certificate is None:
+                raise
+            # It has just listed its endpoints, and some servers refuse a certificate without a word.
+            raise LinkError(
+                f"{self.url}: the server hung up on the encrypted link. Check that it trusts our certificate."
+            ) from None
 
     def _files(self) -> tuple[x509.Certificate, RSAPrivateKey, x509.Certificate]:
         path = self._folder / str(self._connection.certificate)

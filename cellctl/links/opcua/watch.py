@@ -30,8 +30,8 @@ log = structlog.get_logger()
 
 
 def patience_s(image: Image) -> float:
-    """How long a request may take on a connection that is up."""
-    return min(max(image.stale_after_s, 1.0), 10.0)
+    """How long a request may take. It leaves time to connect again before the values would be stale."""
+    return min(max(0.6 * image.stale_after_s, 1.0), 10.0)
 
 
 def _same(one: Reading | None, other: Reading) -> bool:
@@ -149,11 +149,15 @@ class Watch:
         sampling_ms = max((result.RevisedSamplingInterval for result in results[:-1]), default=0)
         self._lag_s = 0.5 + 2 * (granted.RevisedPublishingInterval + sampling_ms) / 1000
 
-    def _on_publish(self, result: ua.PublishResult) -> None:
+    async def _on_publish(self, result: ua.PublishResult) -> None:
         for notification in result.NotificationMessage.NotificationData or ():
             if isinstance(notification, ua.DataChangeNotification):
                 for item in notification.MonitoredItems:
                     self._on_change(item)
+        if self._unread:
+            await asyncio.sleep(
+                0
+            )  # The machine is waiting: let the read leave before the next publish request.
 
     def _on_change(self, item: ua.MonitoredItemNotification) -> None:
         if item.ClientHandle >= len(self._signals):
