@@ -11,6 +11,7 @@ import psutil
 from benchmarks import node_red
 from benchmarks.rig import LINK_NAMES, open_rig
 from benchmarks.verdicts import Verdicts
+from simulators.ports import free_ports
 
 _RUNS = 1000
 _SETTLE_S = 2.0
@@ -24,9 +25,10 @@ def processor_s(process: psutil.Process) -> float:
 
 async def measure() -> tuple[dict[str, float], dict[str, float], dict[str, float]]:
     """By process: megabytes resident after work and after idling, and the percent of a core while idle."""
-    async with open_rig({link: link for link in LINK_NAMES} | {"rival": "mqtt"}) as rig:
+    async with open_rig({link: link for link in LINK_NAMES} | {"watched": "opcua", "rival": "mqtt"}) as rig:
         for link in LINK_NAMES:
             rig.start_controller(link)
+        rig.start_controller("watched", "--metrics", free_ports())
         node_red.start(rig, "rival", no_delay=True)
         await rig.until_commanded()
         await asyncio.wait_for(asyncio.gather(*(plc.work(_RUNS) for plc in rig.plcs.values())), 120)
@@ -51,13 +53,14 @@ def main() -> None:
         f"      Node-RED: {worked_mb['rival']:.1f} MB after work, {rested_mb['rival']:.1f} MB after idling,"
         f" {percent['rival']:.2f}% of a core while idle"
     )
-    # Node.js gives memory back when it idles. Its lower figure is set against the controller's higher.
-    rival_mb = min(worked_mb["rival"], rested_mb["rival"])
     verdicts = Verdicts()
-    for link, name in LINK_NAMES.items():
+    for link, name in (LINK_NAMES | {"watched": "OPC UA with --metrics"}).items():
         own_mb = max(worked_mb[link], rested_mb[link])
         verdicts.at_most(f"{name}, resident memory", own_mb, 90, " MB")
-        verdicts.at_most(f"{name}, memory against Node-RED", own_mb / rival_mb, 0.75, " times")
+        # Node.js gives memory back when it idles, so the two moments differ.
+        for when, resident_mb in (("at work", worked_mb), ("at rest", rested_mb)):
+            ratio = resident_mb[link] / resident_mb["rival"]
+            verdicts.at_most(f"{name}, memory {when} against Node-RED's", ratio, 0.75, " times")
         verdicts.at_most(f"{name}, idle processor use", percent[link], 2, "% of a core")
     verdicts.finish()
 

@@ -37,7 +37,7 @@ async def measure(link: LinkName) -> dict[str, list[float]]:
         for number in range(-_WARM_UP_ROUNDS, _ROUNDS):
             for name, plc in rig.plcs.items():
                 if number == 0:
-                    plc.reactions_s.clear()
+                    plc.reactions.clear()
                 await asyncio.wait_for(plc.work(_SLOW_BLOCK if name == "stock" else _BLOCK), 30)
     return {name: plc.reactions_s for name, plc in rig.plcs.items()}
 

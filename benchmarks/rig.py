@@ -1,6 +1,7 @@
 """Mosquitto, timed PLCs and the processes that command them, all on loopback."""
 
 import asyncio
+import compileall
 import gc
 import shutil
 import sqlite3
@@ -74,12 +75,12 @@ class Rig:
                 list(map(str, command)), cwd=ROOT, stdin=subprocess.DEVNULL, stdout=log, stderr=log
             )
 
-    def start_cellctl(self, name: str, command: str, *options: object) -> None:
+    def start_cellctl(self, name: str, command: str, *options: object, module: str = "cellctl") -> None:
         files = (self.cell_file, "--site", self.site_file, "--state-dir", self.folder)
-        self.start(name, [sys.executable, "-m", "cellctl", command, *files, *options])
+        self.start(name, [sys.executable, "-m", module, command, *files, *options])
 
-    def start_controller(self, machine: str) -> None:
-        self.start_cellctl(machine, "run", "--machine", machine)
+    def start_controller(self, machine: str, *options: object) -> None:
+        self.start_cellctl(machine, "run", "--machine", machine, *options)
         self._controlled.append(machine)
 
     def start_echo(self, machine: str) -> None:
@@ -131,6 +132,7 @@ async def open_rig(
     """One timed PLC for each machine, served from this process."""
     if not (shutil.which("mosquitto") or shutil.which("/usr/sbin/mosquitto")):
         sys.exit("This benchmark needs Mosquitto. Install it, as with `apt install mosquitto`.")
+    compileall.compile_dir(ROOT / "cellctl", quiet=2)  # As pip does. Compiling on each start costs memory.
     async with AsyncExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="cellctl-", dir=ON_DISK)))
         rig = Rig(folder, stack.enter_context(Mosquitto(folder)), links)

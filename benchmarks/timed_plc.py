@@ -56,7 +56,8 @@ class TimedPlc(ObligingPlc):
 
     def __init__(self, machine: Machine, run_s: tuple[float, float], changeover_s: float) -> None:
         super().__init__(machine)
-        self.reactions_s: list[float] = []
+        self.reactions: list[tuple[float, float]] = []
+        """The start and the end of each, on the clock that all processes share."""
         self.breaches: list[str] = []
         self.commanded = asyncio.Event()
         self._run_s, self._changeover_s = run_s, changeover_s
@@ -65,6 +66,10 @@ class TimedPlc(ObligingPlc):
         self._held = False
         self._sampled = asyncio.Event()
         self._finished_s: float | None = None
+
+    @property
+    def reactions_s(self) -> list[float]:
+        return [end_s - start_s for start_s, end_s in self.reactions]
 
     async def work(self, runs: float = math.inf) -> None:
         """Time so many reactions. Between calls the machine stays in a run."""
@@ -90,14 +95,14 @@ class TimedPlc(ObligingPlc):
         self._news.clear()
 
     def command(self, tags: Mapping[str, int]) -> None:
-        received_s = time.perf_counter()
+        received_s = time.monotonic()
         if not is_newer(tags["CmdSeq"], self.tags["AckSeq"]):
             return
         if self.tags["ActiveSeq"] or tags["CmdCode"] not in (Code.SETUP, Code.RUN):
             self.breach(f"unexpected command {dict(tags)}")
             return
         if self._finished_s is not None:
-            self.reactions_s.append(received_s - self._finished_s)
+            self.reactions.append((self._finished_s, received_s))
             self._finished_s = None
             self._runs_left -= 1
         self.accept(tags)
@@ -126,4 +131,4 @@ class TimedPlc(ObligingPlc):
         self.finish()
         self._news.set()
         if was_run:
-            self._finished_s = time.perf_counter()
+            self._finished_s = time.monotonic()
