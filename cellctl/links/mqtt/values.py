@@ -54,6 +54,8 @@ def parse(payload: bytes) -> object:
 
 def number(value: object) -> Reading:
     """A finite number, or text that spells one. Nothing else: true is not 1, and null is not 0."""
+    if type(value) is int and abs(value) < _LARGEST_EXACT:  # Nearly every value, so it goes first.
+        return float(value)
     if isinstance(value, Unknown):
         return value
     if isinstance(value, str) and _DECIMAL.fullmatch(value.strip(" ")):
