@@ -1,7 +1,7 @@
-"""Memory over a million decisions, through the real scanner, journal, retention and log.
+"""Memory over many decisions, through the real scanner, journal, retention and log.
 
 Run `python -m benchmarks.endurance [DECISIONS]`. There is no link: the PLC is in this process and finishes
-each command at once. The journal is in memory (tmpfs), since two million fsyncs would take too long.
+each command at once. The journal is in memory (tmpfs), since two fsyncs a decision would take too long.
 """
 
 import os
@@ -26,6 +26,8 @@ from cellctl.runtime.logs import configure_logs
 from cellctl.runtime.recorder import Recorder
 from cellctl.runtime.scanner import Scanner
 
+_DECISIONS = 150_000
+"""About as many as fit in a minute or two. A million take seven times as long."""
 _JOURNAL_MB = 20.0
 _CONTROLLER_ID = 1
 _PACE = Pace(speed=1000.0)
@@ -53,7 +55,7 @@ def tenths(folder: Path, decisions: int) -> Iterator[tuple[float, float]]:
 
 
 def main() -> None:
-    decisions = int(sys.argv[1]) if sys.argv[1:] else 1_000_000
+    decisions = int(sys.argv[1]) if sys.argv[1:] else _DECISIONS
     start_s = time.monotonic()
     with (
         tempfile.TemporaryDirectory(prefix="cellctl-", dir="/dev/shm") as folder,
