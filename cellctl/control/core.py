@@ -52,7 +52,7 @@ class Controller:
             self._note_lowest(state, inputs)
             self._observer.observe(step, plc, now)
             step.waiting = self._act(step, inputs, plc, now)
-        update_alarms(step, inputs, self.machine, self.settings.bounds)
+        update_alarms(step, inputs, self.machine, self.settings.bounds, self.policy.behind_above)
         return step
 
     def adopt(self, state: State) -> State:

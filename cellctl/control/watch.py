@@ -1,7 +1,6 @@
 """The end of a step: which alarms are active, and which buffers have fallen behind."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 from cellctl.cell.model import Machine
 from cellctl.control.handshake import DOWN_STATES, Code, PackML
@@ -15,7 +14,9 @@ _CLEARS_AT = 0.9
 Alarm = tuple[str, str]
 
 
-def update_alarms(step: Step, inputs: Inputs, machine: Machine, bounds: Mapping[str, int]) -> None:
+def update_alarms(
+    step: Step, inputs: Inputs, machine: Machine, bounds: Mapping[str, int], behind_above: Mapping[str, int]
+) -> None:
     state = step.state
     if inputs.plc is None:
         # One alarm, for the cause: what can't be seen through a lost link is neither raised nor cleared.
@@ -24,7 +25,7 @@ def update_alarms(step: Step, inputs: Inputs, machine: Machine, bounds: Mapping[
     elif step.waiting == "second_controller":
         active = [("second_controller", "")]
     else:
-        active = _machine_alarms(state) + _buffer_alarms(state, inputs, machine, bounds)
+        active = _machine_alarms(state) + _buffer_alarms(state, inputs, machine, bounds, behind_above)
     if tuple(active) != state.alarms:
         before, after = set(state.alarms), set(active)
         for kind, alarms, others in (("alarm", active, before), ("alarm_cleared", state.alarms, after)):
@@ -50,7 +51,9 @@ def _machine_alarms(state: State) -> list[Alarm]:
     return active
 
 
-def _buffer_alarms(state: State, inputs: Inputs, machine: Machine, bounds: Mapping[str, int]) -> list[Alarm]:
+def _buffer_alarms(
+    state: State, inputs: Inputs, machine: Machine, bounds: Mapping[str, int], behind_above: Mapping[str, int]
+) -> list[Alarm]:
     active = []
     for buffer in machine.buffers:
         count = inputs.counts.get(buffer.name)
@@ -60,12 +63,12 @@ def _buffer_alarms(state: State, inputs: Inputs, machine: Machine, bounds: Mappi
             count = owed_pieces(state.owed.get(buffer.operation, 0.0)) * buffer.per_piece
         elif count is not None and buffer.capacity is not None:
             active += _above(state, ("above_capacity", buffer.name), count, buffer.capacity - 1)
-        if count is None or (bound := bounds.get(buffer.name)) is None:
+        if count is None:
             continue
-        if count > bound or state.alarms:
+        if count > (bound := bounds.get(buffer.name, count)) or (state.alarms and buffer.name in bounds):
             active += _above(state, ("above_bound", buffer.name), count, bound)
-        if count > bound and buffer.operation not in state.memory.behind:
-            state.memory = replace(state.memory, behind=state.memory.behind | {buffer.operation: 0})
+        if (over := count - behind_above.get(buffer.name, count)) > 0:
+            state.memory = state.memory.passed_bound(buffer.operation, -(-over // buffer.per_piece))
     return active
 
 

@@ -3,11 +3,18 @@
 import math
 from collections.abc import Mapping
 
+from cellctl.cell.model import Operation
 from cellctl.policy.choice import ASKED_FOR, ROUNDING, Choice, Memory, Question, clearing_quota
 from cellctl.policy.rules import REASONS, Rule, winner
 
 _ON_TIME_S = 1e-3
 """Less lateness than this is rounding, and must not disturb the plan from which the bounds are computed."""
+_BACKLOG_GAIN = 1.5
+"""How much of the machine's spare time a backlog of one cycle's arrivals may claim, roughly."""
+_OVER_GAIN = 2
+"""A backlog counts for at most this many times the pieces by which its buffer passed its bound."""
+_LONG_CYCLES = 2
+"""A buffer without a bound is taken to be behind when it holds this many cycles' arrivals."""
 
 
 class Backoff:
@@ -16,6 +23,10 @@ class Backoff:
         self._machine = machine = rule.machine
         self._rates = {operation.name: operation.rate_per_s for operation in machine.operations}
         self._cycle_s = rule.cycle_s()
+        self.behind_above = {
+            b.name: bounds.get(b.name, math.ceil(_LONG_CYCLES * b.rate_per_s * self._cycle_s) + b.per_piece)
+            for b in machine.buffers
+        }
         # How late a machine may take itself to be for the sake of a buffer whose count is unknown.
         self._blind_late_s = {
             o.name: max(self._cycle_s, *(bounds.get(b.name, 0) / b.rate_per_s for b in o.buffers))
@@ -52,14 +63,15 @@ class Backoff:
 
         operation = self._machine.by_name[chosen]
         changeover_s = self._machine.changeover_s(question.current, chosen)
-        extra_s = self._extra_s(max(changeover_s, operation.time_s), late_s, memory.behind)
+        extra_s = self._extra_s(max(changeover_s, operation.time_s), late_s) if late_s else 0.0
         quota = max(1, clearing_quota(operation, credits[chosen] + rates[chosen] * (changeover_s + extra_s)))
         planned_s = changeover_s + extra_s + quota * operation.time_s
         after = {name: credit + rates[name] * planned_s for name, credit in credits.items()}
         after[chosen] -= quota
         start_s = max(question.now_s, clock_s)
+        quota += self._backlog_pieces(operation, memory, late_s)
         choice = Choice(chosen, quota, operation.time_s, start_s, reason, scores, credits, late_s, extra_s)
-        return Memory(clock_s + planned_s, after, memory.behind), choice
+        return Memory(clock_s + planned_s, after, memory.behind, over=memory.over), choice
 
     def late_s(self, memory: Memory, question: Question) -> float:
         """Never wait for a plan that is ahead; and a plant that stood still, arrivals too, is not behind."""
@@ -72,13 +84,27 @@ class Backoff:
         )
         return min(late_s, oldest_s)
 
-    def _extra_s(self, changeover_s: float, late_s: float, behind: Mapping[str, int]) -> float:
+    def _extra_s(self, changeover_s: float, late_s: float) -> float:
         """Changeover time that the plan is charged and the real machine does not spend, and so gains."""
-        if not late_s and not behind:
-            return 0.0
-        machine = self._machine
-        backlog_s = sum(machine.by_name[name].time_s * low for name, low in behind.items())
-        backlog = backlog_s / (machine.load * self._cycle_s)
-        for_lateness_s = min(late_s, changeover_s * (1 + 0.75 * math.sqrt(late_s / self._cycle_s)))
-        # Gentle near zero: with a square root here, two machines keep each other catching up for ever.
-        return for_lateness_s + changeover_s * backlog / math.sqrt(1 + backlog)
+        return min(late_s, changeover_s * (1 + _eased(late_s / self._cycle_s)))
+
+    def _backlog_pieces(self, operation: Operation, memory: Memory, late_s: float) -> int:
+        """Pieces beyond the plan, for a buffer that runs do not empty. Their time becomes lateness.
+
+        A buffer that barely passed its bound is emptied gently. Otherwise the longer runs would push the
+        next buffer past its own, and two machines could keep each other catching up for ever.
+        """
+        low = memory.behind.get(operation.name)
+        if not low:
+            return 0
+        load, rate = self._machine.load, operation.rate_per_s
+        backlog = min(low, _OVER_GAIN * memory.over.get(operation.name, low))
+        in_a_cycle = max(1.0, rate * self._cycle_s)
+        pieces = _BACKLOG_GAIN * (1 - load) / load * in_a_cycle * _eased(backlog / in_a_cycle)
+        # What is due to lateness is being made up already.
+        return max(0, min(low, math.ceil(pieces - rate * late_s)))
+
+
+def _eased(cycles: float) -> float:
+    """In proportion near zero, and as the square root further on, so that runs grow slower than stock."""
+    return cycles / math.sqrt(1 + cycles)

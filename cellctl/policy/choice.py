@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from cellctl.cell.model import Operation
 
@@ -21,6 +21,15 @@ class Memory:
     """Operations whose buffer passed its bound, each with its lowest level in its last run since."""
     queue: tuple[str, ...] = ()
     """Under `supervised`, the operations with long buffers, first come first."""
+    over: dict[str, int] = field(default_factory=dict)
+    """The most sets by which each operation passed its bound when it was last behind."""
+
+    def passed_bound(self, operation: str, by_sets: int) -> "Memory":
+        if operation not in self.behind:
+            return replace(self, behind=self.behind | {operation: 0}, over=self.over | {operation: by_sets})
+        if by_sets > self.over.get(operation, 0):
+            return replace(self, over=self.over | {operation: by_sets})
+        return self
 
 
 @dataclass(frozen=True, slots=True)

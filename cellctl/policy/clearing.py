@@ -13,6 +13,7 @@ _LONG_CYCLES = 1.5
 class Clearing:
     def __init__(self, rule: Rule, supervised: bool) -> None:
         self.rule = rule
+        self.behind_above: dict[str, int] = {}
         self._machine = rule.machine
         self._supervised = supervised
         self._cycle_s = rule.cycle_s()

@@ -21,6 +21,7 @@ def store_lot(operation: Operation) -> int:
 class Dedicated:
     def __init__(self, rule: Rule) -> None:
         self.rule = rule
+        self.behind_above: dict[str, int] = {}
         (self._operation,) = rule.machine.operations
 
     def decide(self, memory: Memory, question: Question) -> tuple[Memory, Choice] | None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cellctl.policy.choice import ROUNDING
-from cellctl.policy.rules import Rule
+from cellctl.policy.rules import Rule, winner
 
 _DUE = 1 - ROUNDING
 
@@ -42,7 +42,7 @@ class Plan:
         """`favour` multiplies each operation's score, so that close decisions go the other way."""
         rule, rates, size = self.rule, self._rates, len(self._names)
         times_s = [operation.time_s for operation in rule.machine.operations]
-        favour = favour or [1.0] * size
+        favour = favour or [1 - 1e-10 * at for at in range(size)]  # Ties go to the first.
         offsets = [rule.linear[name][0] for name in self._names]
         weights = [rule.linear[name][1] * more for name, more in zip(self._names, favour, strict=True)]
         # Credits and scores are straight lines in time, and a run moves only its own operation's.
@@ -117,4 +117,4 @@ class Plan:
         scores = self.rule.scores(levels, due, None if current is None else names[current])
         if self.rule.name != "wheel":
             scores = {name: score * favour[due[name]] for name, score in scores.items()}
-        return now_s, due[max(scores, key=scores.__getitem__)]
+        return now_s, due[winner(scores)]

@@ -67,4 +67,7 @@ class Rule:
 
 
 def winner(scores: Mapping[str, float]) -> str:
-    return max(scores, key=scores.__getitem__)
+    """Scores that differ only by rounding are a tie."""
+    best = max(scores.values())
+    least = best - 1e-9 * abs(best)
+    return next(name for name, score in scores.items() if score >= least)
