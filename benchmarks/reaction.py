@@ -13,13 +13,14 @@ from benchmarks.verdicts import Verdicts, percentile, spread
 from cellctl.links.template import LinkName
 
 _ROUNDS = 80
-_WARM_UP_ROUNDS = 8
+_WARM_UP_ROUNDS = 6
 _BLOCK = 25
-_SLOW_BLOCK = 3
+_SLOW_BLOCK = 2
 """For stock Node-RED, whose every reaction waits some 40 ms for a delayed TCP acknowledgement."""
 _NAMES = {
     "cellctl": "cellctl",
     "echo": "bare echo",
+    "durable": "echo with one fsync",
     "tuned": "Node-RED, TCP_NODELAY",
     "stock": "Node-RED, stock",
 }
@@ -31,6 +32,7 @@ async def measure(link: LinkName) -> dict[str, list[float]]:
         rig.start_controller("cellctl")
         rig.start_echo("echo")
         if link == "mqtt":
+            rig.start_echo("durable", rig.folder / "durable.journal")
             node_red.start(rig, "tuned", no_delay=True)
             node_red.start(rig, "stock", no_delay=False)
         await rig.until_commanded()

@@ -83,10 +83,10 @@ class Rig:
         self.start_cellctl(machine, "run", "--machine", machine, *options)
         self._controlled.append(machine)
 
-    def start_echo(self, machine: str) -> None:
+    def start_echo(self, machine: str, *options: object) -> None:
         plc = self.site.file.machines[machine].plc
         assert plc is not None
-        self.start(machine, [sys.executable, "-m", f"benchmarks.echo.{plc.link}", plc.url, machine])
+        self.start(machine, [sys.executable, "-m", f"benchmarks.echo.{plc.link}", plc.url, machine, *options])
 
     async def until_commanded(self, *machines: str) -> None:
         async with asyncio.timeout(_START_S):
