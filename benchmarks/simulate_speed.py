@@ -4,14 +4,15 @@ Run `python -m benchmarks.simulate_speed`. Times are process time, the best of t
 """
 
 import math
-import sys
 import time
 import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks.simpy_cell import SimpyCell
+from benchmarks.verdicts import Verdicts
 from cellctl.cell.load import load_cell
+from cellctl.cell.model import PolicyName
 from simulators.virtual import Simulation
 
 CELLS = Path(__file__).parents[1] / "examples" / "cells"
@@ -38,12 +39,12 @@ def peak_bytes(job: Callable[[], float]) -> int:
     return peak
 
 
-def simulating(name: str, duration_s: float) -> Callable[[], float]:
-    cell = load_cell(CELLS / f"{name}.toml").scheduled("backoff", "index")
+def simulating(name: str, duration_s: float, policy: PolicyName = "backoff") -> Callable[[], float]:
+    cell = load_cell(CELLS / f"{name}.toml").scheduled(policy, "index")
     return lambda: float(Simulation(cell, duration_s).run()["wip_mean"])
 
 
-def against_simpy(name: str, duration_s: float) -> bool:
+def against_simpy(verdicts: Verdicts, name: str, duration_s: float) -> None:
     cell = load_cell(CELLS / f"{name}.toml")
     (own_s, own_stock), (simpy_s, simpy_stock) = timed(
         simulating(name, duration_s), lambda: SimpyCell(cell).mean_stock(duration_s)
@@ -52,10 +53,11 @@ def against_simpy(name: str, duration_s: float) -> bool:
         f"{name}, {duration_s:,.0f} s: simulate {own_s:.2f} s, SimPy {simpy_s:.2f} s,"
         f" {simpy_s / own_s:.1f} times as fast; mean stock {own_stock:,.1f} and {simpy_stock:,.1f}"
     )
-    return simpy_s >= 2 * own_s and math.isclose(own_stock, simpy_stock, rel_tol=0.01)
+    verdicts.at_most(f"{name}, time over SimPy's", own_s / simpy_s, 0.5, "")
+    verdicts.at_most(f"{name}, difference in stock", 100 * abs(own_stock / simpy_stock - 1), 1, "%")
 
 
-def ten_times_as_long() -> bool:
+def ten_times_as_long(verdicts: Verdicts) -> None:
     jobs = simulating("loop", SHORT_S), simulating("loop", 10 * SHORT_S)
     (short_s, _), (long_s, _) = timed(*jobs)
     short_bytes, long_bytes = map(peak_bytes, jobs)
@@ -64,13 +66,22 @@ def ten_times_as_long() -> bool:
         f" {long_s / short_s:.1f} times as long; peak memory {short_bytes / 1e3:,.0f} kB"
         f" and {long_bytes / 1e3:,.0f} kB"
     )
-    return long_s <= 13 * short_s and long_bytes <= 1.1 * short_bytes
+    verdicts.at_most("time for ten times the duration", long_s / short_s, 13, " times")
+    verdicts.at_most("memory for ten times the duration", long_bytes / short_bytes, 1.1, " times")
+
+
+def clear_against_backoff() -> None:
+    (backoff_s, _), (clear_s, _) = timed(simulating("loop", SHORT_S), simulating("loop", SHORT_S, "clear"))
+    print(f"loop, {SHORT_S:,.0f} s: clear takes {clear_s / backoff_s:.1f} times as long as backoff")
 
 
 def main() -> None:
-    met = [*(against_simpy(*case) for case in AGAINST_SIMPY), ten_times_as_long()]
-    if not all(met):
-        sys.exit("simulate missed a target: twice SimPy's speed, the same stock, linear time, level memory.")
+    verdicts = Verdicts()
+    for name, duration_s in AGAINST_SIMPY:
+        against_simpy(verdicts, name, duration_s)
+    ten_times_as_long(verdicts)
+    clear_against_backoff()
+    verdicts.finish()
 
 
 if __name__ == "__main__":

@@ -104,7 +104,8 @@ def compare(field: Sequence[Candidate], progress: Progress = unwatched) -> Compa
     if best.candidate.in_file:
         advice = f"Keep {_in_words(best.candidate)}."
     else:
-        advice = f"Use {_in_words(best.candidate)}.{_saving(best, entries[0])}"
+        advice = f"Use {_in_words(best.candidate)}."
+        notes.insert(0, _saving(best, entries[0]))
     if best.candidate.policy is None:
         return Comparison(ranking, best, advice, [], notes)
     lines = [f'policy = "{best.candidate.policy}"', f'rule = "{best.candidate.rule}"']
@@ -121,12 +122,10 @@ def _in_words(candidate: Candidate) -> str:
 
 def _saving(best: Entry, present: Entry) -> str:
     if present.outcome != "keeps up":
-        return " What the cell file has now did not keep up."
+        return "What the cell file has now did not keep up."
     if best.guaranteed and not present.guaranteed:
-        return " What the cell file has now is not guaranteed."
-    return (
-        f" Its holding cost is {1 - best.cost / present.cost:.1%} below that of the cell file as it stands."
-    )
+        return "What the cell file has now is not guaranteed."
+    return f"Its holding cost is {1 - best.cost / present.cost:.1%} below that of the cell file as it stands."
 
 
 def _no_advice(ranking: Sequence[Entry]) -> str:

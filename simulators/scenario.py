@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from cellctl.cell.document import Table, parse_document, problems_in
+from cellctl.cell.document import Name, Table, parse_document, problems_in
 from cellctl.cell.model import Cell
 from cellctl.cell.text import read_text
 from cellctl.cell.units import Duration, PositiveDuration
@@ -28,7 +28,7 @@ class Shutdown(Table):
 
 
 class Stop(Shutdown):
-    machine: str
+    machine: Name
     every: PositiveDuration | None = None
     """From the start of one stop to the start of the next."""
 
@@ -40,7 +40,7 @@ class Stop(Shutdown):
 
 
 class Breakdown(Table):
-    machine: str
+    machine: Name
     mtbf: PositiveDuration
     """The mean time from a repair to the next failure."""
     mttr: PositiveDuration

@@ -49,9 +49,7 @@ class Supply:
         self._due += 1.0 if self._random is None else self._gap()
         at_s = self._since_s + (self._due - self._before) / self._rate_per_s
         heappush(self._agenda.heap, (at_s, next(self._agenda.order), self._on_arrival, booking))
-        racks: list[Rack] = []
-        self._router.enter(now_s, racks)
-        for rack in racks:
+        for rack in self._router.arrive(now_s):
             if rack.outside or not rack.send(now_s):
                 rack.wait_outside(now_s)
 

@@ -1,6 +1,6 @@
 """Where a piece goes when it has finished its route."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from random import Random
 from typing import Generic, TypeVar
 
@@ -58,6 +58,15 @@ class Router:
         """Follow the part's present shares among the assemblies that take it."""
         self._assemblies = Divider(part.assembled_in) if len(part.assembled_in) > 1 else None
         self._only_assembly = next(iter(part.assembled_in), None)
+
+    def arrive(self, now_s: float) -> Sequence[Rack]:
+        """A raw piece comes into the cell, and needs these racks."""
+        if self._first is not None:
+            self._stock.add(now_s, 1, self.part.holding_cost)
+            return (self._first,)
+        bound_for: list[Rack] = []
+        self.enter(now_s, bound_for)
+        return bound_for
 
     def enter(self, now_s: float, bound_for: list[Rack]) -> None:
         """A piece of this part comes into being. The racks that it needs are added to `bound_for`."""

@@ -67,7 +67,7 @@ def lay_out(cell: Cell, least_width: int) -> Flow:
         ]
         end_x = start_x + _COLUMN * len(steps) + 12
         rows[name] = Row(parts[name], _TOP + _ROW * places[name], start_x, end_x, steps)
-    links = [_link(rows[source], rows[target], label) for (source, target), label in labels.items()]
+    links = [_link(rows[source], rows[target], label, rows) for (source, target), label in labels.items()]
     width = max(least_width, *(row.end_x + 100 for row in rows.values()))
     return Flow([rows[name] for name in parts], links, width, _ROW * len(rows) + 8)
 
@@ -79,10 +79,12 @@ def _links(parts: Mapping[str, Part]) -> Iterator[tuple[str, str, str]]:
         yield from ((name, target, f"{100 * fraction:.3g}%") for target, fraction in part.split.items())
 
 
-def _link(source: Row, target: Row, label: str) -> Link:
+def _link(source: Row, target: Row, label: str, rows: Mapping[str, Row]) -> Link:
     leaves_x = source.end_x - 4
     if target.start_x > source.end_x:
-        turn_x = target.start_x - 26
+        # Parts that start in one column get a line each, or what feeds one would seem to feed them all.
+        above = sum(row.start_x == target.start_x and row.y < target.y for row in rows.values())
+        turn_x = target.start_x - 26 + 6 * (above % 3)
         # Where the part also leaves the cell, its row is taken, so the link turns off at once.
         turn_x = leaves_x if source.part.leaves else turn_x
         path = f"M{leaves_x},{source.y}H{turn_x}V{target.y}H{target.start_x}"

@@ -70,7 +70,9 @@ def test_nothing_is_recommended_when_all_lock_up():
 def test_a_machines_own_setting_that_would_override_the_lines_is_named():
     text = example("paint-line").text.replace("Booth = { ", 'Booth = { rule = "index", policy = "backoff", ')
     result = compared(parse_cell(text), 6 * DAY, ["backoff"], ["wheel"])
-    assert result.notes == ["A machine's own setting would override these lines. Remove machines.Booth.rule."]
+    assert (
+        result.notes[0] == "A machine's own setting would override these lines. Remove machines.Booth.rule."
+    )
 
 
 def test_a_file_whose_machines_differ_is_ranked_as_it_stands():

@@ -97,7 +97,7 @@ def test_a_large_cell_makes_a_small_report_that_says_what_it_leaves_out():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_any_cell_gives_a_page_without_holes(seed):
-    html = page_of(study_of(random_cell(seed), (0.01, 900)[seed > 0]))
+    html = page_of(study_of(random_cell(seed), 900 if seed else 0.0001))
     assert not re.search(r"\b(nan|inf|None)\b", html)
 
 

@@ -148,6 +148,17 @@ def test_what_would_begin_after_the_end_is_pointed_out():
     assert summary["warnings"] == ["The run ends before these parts of the scenario begin: stops[1]."]
 
 
+def test_a_name_is_known_however_its_spaces_and_accents_were_typed():
+    cell = cell_of(ALONE.replace("machines.M", 'machines."Fräse 1"').replace('"M"', '"Fräse 1"'))
+    typed = '" Fra\u0308se  1"'
+    scenario = scenario_of(
+        cell,
+        f'stops = [{{ machine = {typed}, at = "1 s", for = "1 s" }}]\ntime_factor.{typed} = 2\n'
+        f'breakdowns = [{{ machine = {typed}, mtbf = "1 h", mttr = "1 s" }}]',
+    )
+    assert {scenario.stops[0].machine, scenario.breakdowns[0].machine, *scenario.time_factor} == {"Fräse 1"}
+
+
 def test_every_example_is_accepted():
     scenarios = [load_scenario(path, example("loop")) for path in SCENARIOS.glob("*.toml")]
     assert len(scenarios) >= 5
