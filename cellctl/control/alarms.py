@@ -43,6 +43,24 @@ ALARMS = {
         "The command is repeated until the PLC answers.",
         "Have the PLC's handshake block and the tags' write access checked.",
     ),
+    "not_heard": AlarmKind(
+        "PLC does not hear the controller",
+        "high",
+        "No work starts until the PLC hears the controller's heartbeat.",
+        "Have the PLC's handshake block, and write access to CtlId and CtlBeat, checked.",
+    ),
+    "not_ready": AlarmKind(
+        "Machine not ready",
+        "medium",
+        "No work starts until the machine is idle.",
+        "Bring the machine to idle at its own panel.",
+    ),
+    "piece_not_found": AlarmKind(
+        "Pieces not found",
+        "medium",
+        "The machine is sent to pieces that it can't find, and may change over for nothing.",
+        "Compare the count with the rack, and check the machine's feed.",
+    ),
     "command_refused": AlarmKind(
         "Command refused",
         "medium",

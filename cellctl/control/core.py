@@ -6,8 +6,10 @@ from cellctl.cell.model import Machine
 from cellctl.control.handshake import (
     DOWN_STATES,
     READY_STATES,
+    Answer,
     Code,
     Command,
+    PackML,
     PlcStatus,
     following,
     is_newer,
@@ -18,6 +20,8 @@ from cellctl.control.state import Flight, Inputs, Job, Now, Request, Settings, S
 from cellctl.control.watch import update_alarms
 from cellctl.policy.choice import Question
 from cellctl.policy.select import policy_for
+
+_UNHEARD_S = 5.0
 
 
 class Controller:
@@ -44,14 +48,22 @@ class Controller:
         plc = inputs.plc
         if plc is None or not self._observer.in_order(step, plc, now):
             step.waiting = "link"
-            if plc is None and state.work is not None and not state.work.halted:
-                state.work = replace(state.work, halted=True)
+            if plc is None and state.work is not None:
+                state.work = replace(state.work, halted=True, due_s=None)
         elif plc.owner not in (0, self.settings.controller_id):
             step.waiting = "second_controller"
         else:
             self._note_lowest(state, inputs)
             self._observer.observe(step, plc, now)
             step.waiting = self._act(step, inputs, plc, now)
+        self._note_stall(step, plc, now)
+        if state.not_found:
+            operations = self.machine.by_name
+            state.not_found = {
+                name: runs
+                for name, runs in state.not_found.items()
+                if name in operations and level(operations[name], inputs.counts, state.owed) != 0
+            }
         update_alarms(step, inputs, self.machine, self.settings.bounds, self.policy.behind_above)
         return step
 
@@ -70,7 +82,7 @@ class Controller:
             state,
             memory=memory,
             job=job,
-            owed={name: owed for name, owed in state.owed.items() if name in self._stores},
+            owed={name: state.owed.get(name, 0.0) for name in self._stores},
             asked_for=state.asked_for if state.asked_for in known else None,
         )
 
@@ -108,6 +120,21 @@ class Controller:
         if seen and (job.lowest is None or min(seen) < job.lowest):
             state.job = replace(job, lowest=min(seen))
 
+    def _note_stall(self, step: Step, plc: PlcStatus | None, now: Now) -> None:
+        """These waits are ordinary for a moment, and nothing else would tell of one that does not end."""
+        state = step.state
+        if plc is not None and plc.owner == 0:
+            alarm, patience_s = "not_heard", _UNHEARD_S
+        elif plc is not None and step.waiting == "busy" and not _is_running(plc):
+            alarm, patience_s = "not_ready", self.settings.overdue_margin_s
+        else:
+            state.stall = None
+            return
+        if state.stall is None or state.stall[0] != alarm:
+            state.stall = (alarm, now.link_s)
+        if now.link_s >= state.stall[1] + patience_s:
+            step.stalled = alarm
+
     def _act(self, step: Step, inputs: Inputs, plc: PlcStatus, now: Now) -> Waiting | None:
         state = step.state
         if not plc.remote:
@@ -127,6 +154,9 @@ class Controller:
             state.pause_until_s = None
         if state.work is not None:
             self._supervise(step, state.work, plc, now, unwanted is not None)
+            return None
+        if unwanted and _is_running(plc) and (plc.ack_seq == plc.active_seq or plc.answer != Answer.ACCEPTED):
+            self._stop(step, plc, now)  # A run from before the journal was lost.
             return None
         if plc.state in DOWN_STATES:
             return "down"
@@ -156,10 +186,13 @@ class Controller:
             must_stop = unwanted or (command.code == Code.RUN and plc.recipe != command.recipe)
         if must_stop:
             state.work = replace(work, stopping=True)
-            state.stop = Flight(self._issue(step, Command(0, Code.STOP), plc, None), now.link_s)
-            step.wake_by_link(now.link_s + self.settings.answer_s)
+            self._stop(step, plc, now)
         elif not work.accepted and plc.state in READY_STATES:
             state.work = self._repeat(step, work, plc, now)
+
+    def _stop(self, step: Step, plc: PlcStatus, now: Now) -> None:
+        step.state.stop = Flight(self._issue(step, Command(0, Code.STOP), plc, None), now.link_s)
+        step.wake_by_link(now.link_s + self.settings.answer_s)
 
     def _repeat(self, step: Step, flight: Flight, plc: PlcStatus, now: Now) -> Flight:
         """Send an unanswered command again, under its own number and a fresh date."""
@@ -242,6 +275,8 @@ class Controller:
     def _issue(self, step: Step, command: Command, plc: PlcStatus, job: Job | None) -> Command:
         state = step.state
         state.seq = following(state.seq if is_newer(state.seq, plc.ack_seq) else plc.ack_seq)
+        if state.seq == plc.done_seq:  # After a whole circle of refusals, it would look done already.
+            state.seq = following(state.seq)
         step.command = Command(
             state.seq, command.code, command.recipe, command.quota, command.starve_s, plc.beat, plc.boots
         )
@@ -256,3 +291,7 @@ class Controller:
             quota=command.quota,
         )
         return step.command
+
+
+def _is_running(plc: PlcStatus) -> bool:
+    return plc.active_seq != 0 and not plc.changeover and plc.state in (PackML.EXECUTE, PackML.SUSPENDED)

@@ -8,6 +8,8 @@ from cellctl.control.state import Flight, Now, Settings, Step
 
 _MOST_FAILURES = 3
 _BARRED_PAUSES = 12
+_SILENT_PIECES = 10
+"""A run until empty has no planned end, so it is allowed the time of this many pieces from its last one."""
 _TRANSIT_FAULTS = (Answer.TOO_OLD, Answer.BAD_CHECK, Answer.NO_HEARTBEAT)
 """These refusals are about the message, not the job: it is worth sending a fresh one at once."""
 
@@ -26,7 +28,11 @@ class Observer:
         if plc.boots != seen.boots:
             older = is_newer(seen.boots, plc.boots)
         else:
-            older = is_newer(seen.ack_seq, plc.ack_seq) or is_newer(seen.done_seq, plc.done_seq)
+            # Refusals use numbers up, so the end that is awaited may lie any way round from the last.
+            awaited = state.work is not None and state.work.command.seq == plc.done_seq
+            older = is_newer(seen.ack_seq, plc.ack_seq) or (
+                is_newer(seen.done_seq, plc.done_seq) and not awaited
+            )
         if older:
             if state.disorder_since_s is None:
                 state.disorder_since_s = now.link_s
@@ -55,14 +61,17 @@ class Observer:
         if (work := state.work) is None:
             return
         seq = work.command.seq
-        if plc.done_seq == seq:
-            self._finish(step, work, plc, now)
+        if plc.active_seq == seq:
+            self._progress(step, work, plc, seen, now)
+        elif plc.done_seq == seq:
+            self._finish(step, work, plc, seen, now)
         elif plc.ack_seq == seq and plc.answer != Answer.ACCEPTED:
             self._refused(step, work, plc, now)
-        elif seq in (plc.active_seq, plc.ack_seq):
-            halted = plc.blocked or plc.state in DOWN_STATES
-            was_halted = seen is not None and (seen.blocked or seen.state in DOWN_STATES)
-            self._progress(step, work, plc, now, halted or was_halted)
+        elif plc.ack_seq == seq or (work.accepted and not plc.active_seq and not is_newer(plc.done_seq, seq)):
+            # Accepted, but neither active nor done. Its other tags may be a scan behind.
+            self._progress(step, work, plc, seen, now)
+            if state.work is not None and state.work.overdue and not plc.changeover:
+                self._end(step, state.work, "forgotten by the PLC", now)
         elif is_newer(plc.ack_seq, seq):
             self._end(step, work, "overtaken by a later command", now)
 
@@ -79,52 +88,82 @@ class Observer:
             if state.job is not None and state.job.operation != operation:
                 state.job = replace(state.job, void="the machine was set up for something else by hand")
 
-    def _progress(self, step: Step, work: Flight, plc: PlcStatus, now: Now, halted: bool) -> None:
-        if halted or not work.accepted:
-            # Time down, blocked or in transit is no slowness of the job's, so its allowance starts again.
-            allowed_s = self._settings.overdue_factor * work.planned_s + self._settings.overdue_margin_s
-            work = replace(work, accepted=True, halted=work.halted or halted, due_s=now.work_s + allowed_s)
+    def _progress(self, step: Step, work: Flight, plc: PlcStatus, seen: PlcStatus | None, now: Now) -> None:
+        state, settings = step.state, self._settings
+        run, made = work.command.code == Code.RUN, work.made
+        if plc.active_seq == work.command.seq:
+            if run:
+                work = self._counted(step, work, plc, seen)
+            if work.used or not run:
+                state.refusal = None
+        halted = plc.blocked or plc.state in DOWN_STATES
+        was_halted = halted or (seen is not None and (seen.blocked or seen.state in DOWN_STATES))
+        by_piece = run and settings.sees_pieces and state.job is not None and state.job.quota is None
+        if was_halted or (not work.overdue and (work.due_s is None or (by_piece and work.made > made))):
+            # Time down, blocked, in transit or out of sight is no slowness, so the allowance starts again.
+            planned_s = work.planned_s * _SILENT_PIECES / work.command.quota if by_piece else work.planned_s
+            due_s = now.work_s + settings.overdue_factor * planned_s + settings.overdue_margin_s
+            work = replace(work, accepted=True, halted=work.halted or was_halted, due_s=due_s)
         elif work.due_s is not None and now.work_s >= work.due_s:
             work = replace(work, overdue=True, due_s=None)
-            if work.command.code == Code.RUN and step.state.job is not None:
-                step.state.job = replace(step.state.job, void="its run took too long")
-        if work.command.code == Code.RUN and plc.active_seq == work.command.seq:
-            work = self._counted(step, work, plc)
-        step.state.work = work
-        if not (plc.blocked or plc.state in DOWN_STATES):
+            if run and state.job is not None:
+                state.job = replace(state.job, void="its run took too long")
+        state.work = work
+        if not halted:
             step.wake_work_s = work.due_s
 
-    def _counted(self, step: Step, work: Flight, plc: PlcStatus) -> Flight:
+    def _counted(self, step: Step, work: Flight, plc: PlcStatus, seen: PlcStatus | None) -> Flight:
+        """A figure that has not changed since `seen` is no news, and may still be the last run's."""
         state = step.state
-        if plc.made <= work.made and plc.used <= work.used:
+        made = work.made if seen is not None and plc.made == seen.made else max(work.made, plc.made)
+        used = work.used if seen is not None and plc.used == seen.used else max(work.used, plc.used)
+        if made == work.made and used == work.used:
             return work
-        made = max(work.made, plc.made)
-        if state.job is not None and (name := state.job.operation) in state.owed:
-            state.owed = state.owed | {name: state.owed[name] - (made - work.made)}
-        return replace(work, made=made, used=max(work.used, plc.used, made))
+        if state.job is not None and made > work.made:
+            if (name := state.job.operation) in state.owed:
+                state.owed = state.owed | {name: state.owed[name] - (made - work.made)}
+            if name in state.not_found:
+                state.not_found = {other: runs for other, runs in state.not_found.items() if other != name}
+        return replace(work, made=made, used=max(used, made))
 
-    def _finish(self, step: Step, work: Flight, plc: PlcStatus, now: Now) -> None:
-        state = step.state
-        if work.command.code == Code.RUN:
-            work = self._counted(step, work, plc)
-            worked = plc.ending == Ending.COMPLETE or work.used > 0
+    def _finish(self, step: Step, work: Flight, plc: PlcStatus, seen: PlcStatus | None, now: Now) -> None:
+        state, command = step.state, work.command
+        complete, emptied, in_vain = plc.ending == Ending.COMPLETE, False, False
+        if command.code == Code.RUN:
+            # The last figures are believed, unless the run may have been cut short before it cleared them.
+            took_s = now.work_s - work.started_s
+            had_time = took_s >= plc.made * work.planned_s / command.quota / 2
+            believed = complete or (plc.ending == Ending.EMPTY and had_time)
+            watched = seen is not None and seen.active_seq == command.seq
+            work = self._counted(step, work, plc, seen if watched and not believed else None)
+            # PackML has no word for an empty buffer, so some PLCs call that complete too.
+            emptied = plc.ending == Ending.EMPTY or (
+                complete and not command.starve_s and work.used < command.quota
+            )
+            in_vain = not work.made and (emptied or (complete and took_s < work.planned_s / 2))
+            worked = complete or work.used > 0
         else:
-            worked = plc.recipe == work.command.recipe
+            worked = plc.recipe == command.recipe
         self._end(step, work, spoken(Ending, plc.ending), now)
         if (job := state.job) is None:
             return
-        if worked:
-            state.refusal = None
-        elif plc.ending == Ending.EMPTY:
-            # The count promised a piece that the machine did not find. Asking again at once would spin.
+        if in_vain:
+            # The machine found no piece, and asking again at once would spin.
             state.barred = state.barred | {job.operation: now.link_s + self._settings.refused_s}
-        elif not work.stopping and plc.ending not in (Ending.MANUAL, Ending.NO_HEARTBEAT):
-            self._failed(step, f"ended with nothing done ({spoken(Ending, plc.ending)})", now, False)
+            if self._settings.sees_pieces:
+                state.not_found = state.not_found | {job.operation: state.not_found.get(job.operation, 0) + 1}
+        elif worked:
+            state.refusal = None
+        elif not work.stopping:
+            # Manual and a lost heartbeat are no failures, unless the PLC keeps naming them without cause.
+            passing = plc.ending in (Ending.MANUAL, Ending.NO_HEARTBEAT)
+            if not passing or (plc.remote and plc.owner and not work.halted):
+                self._failed(step, f"ended with nothing done ({spoken(Ending, plc.ending)})", now, passing)
         if work.command.code == Code.RUN:
             # A PLC that calls a run complete is believed, even if its own count falls short.
-            used = job.used + (max(0, work.command.quota - work.used) if plc.ending == Ending.COMPLETE else 0)
-            if plc.ending == Ending.EMPTY or (job.quota is not None and used >= job.quota):
-                self._close(step, 0 if plc.ending == Ending.EMPTY or used > job.made else job.lowest)
+            used = job.used + (max(0, command.quota - work.used) if complete else 0)
+            if emptied or (job.quota is not None and used >= job.quota):
+                self._close(step, 0 if emptied or used > job.made else job.lowest)
             elif used != job.used:
                 state.job = replace(job, used=used)
 

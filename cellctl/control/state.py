@@ -51,6 +51,8 @@ class Settings:
     overdue_factor: float = 2.0
     overdue_margin_s: float = 60.0
     max_quota: int = 30_000
+    sees_pieces: bool = True
+    """False where a person reports a run only at its end, and need not say how many it made."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,6 +113,10 @@ class State:
     barred: dict[str, float] = field(default_factory=dict)
     """Operations that the machine would not do, each with the link time at which to try it again."""
     refusal: str | None = None
+    not_found: dict[str, int] = field(default_factory=dict)
+    """By operation, how many runs in a row found no piece although its level promised one."""
+    stall: tuple[str, float] | None = None
+    """The alarm that a wait for the PLC raises if it lasts, and the link time at which it began."""
     held_by: str | None = None
     asked_for: str | None = None
     alarms: tuple[tuple[str, str], ...] = ()
@@ -128,6 +134,7 @@ class State:
             disorder_since_s=None,
             pause_until_s=None,
             barred={},
+            stall=None,
         )
 
 
@@ -155,6 +162,8 @@ class Step:
     events: list[Event] = field(default_factory=list)
     waiting: Waiting | None = None
     """Why no work is being asked for."""
+    stalled: str | None = None
+    """The alarm of a wait that has lasted too long."""
     wake_link_s: float | None = None
     wake_work_s: float | None = None
     """Step again at the first of these times, or when an input changes."""

@@ -8,6 +8,7 @@ from cellctl.control.levels import owed_pieces
 from cellctl.control.state import Inputs, State, Step
 
 _TRIES_BEFORE_ALARM = 4
+_EMPTY_RUNS_BEFORE_ALARM = 3
 _CLEARS_AT = 0.9
 """Of a buffer's limit, so that a level which hovers there does not raise an alarm with each piece."""
 
@@ -25,7 +26,7 @@ def update_alarms(
     elif step.waiting == "second_controller":
         active = [("second_controller", "")]
     else:
-        active = _machine_alarms(state) + _buffer_alarms(state, inputs, machine, bounds, behind_above)
+        active = _machine_alarms(step) + _buffer_alarms(state, inputs, machine, bounds, behind_above)
     if tuple(active) != state.alarms:
         before, after = set(state.alarms), set(active)
         for kind, alarms, others in (("alarm", active, before), ("alarm_cleared", state.alarms, after)):
@@ -35,8 +36,12 @@ def update_alarms(
         state.alarms = tuple(active)
 
 
-def _machine_alarms(state: State) -> list[Alarm]:
-    active = []
+def _machine_alarms(step: Step) -> list[Alarm]:
+    state = step.state
+    active = [] if step.stalled is None else [(step.stalled, "")]
+    for name, runs in state.not_found.items():
+        if runs >= _EMPTY_RUNS_BEFORE_ALARM:
+            active.append(("piece_not_found", name))
     work, plc = state.work, state.seen
     # Stopping a machine in manual is the operator's business, but an abort may itself drop remote.
     if plc is not None and plc.state in DOWN_STATES and (plc.remote or plc.state == PackML.ABORTED):

@@ -61,6 +61,7 @@ def make_brief(cell: Cell, site: Site, machine_name: str, controller_id: int) ->
         overdue_factor=wired.timeouts.overdue_factor,
         overdue_margin_s=wired.timeouts.overdue_margin,
         max_quota=wired.max_quota,
+        sees_pieces=wired.mode != "operator",
     )
     content = CONFIGURATION.dump_json(Configuration(cell.text, wired.mode, settings))
     version = Version(hashlib.sha256(content).hexdigest()[:16], cell.version, content.decode())
