@@ -8,11 +8,9 @@ from random import Random
 from cellctl.analysis.changeovers import changeover_ranges_s
 from cellctl.cell.model import Machine
 from cellctl.policy.auto import rule_for
-from cellctl.policy.plan import Plan, Stretch
+from cellctl.policy.plan import MOST_FOLLOWED, Plan, Stretch
 from cellctl.policy.rules import Rule
 
-_MOST_FOLLOWED = 600
-"""Following the plan of more operations than this would hold up a controller's start for seconds."""
 _WORTH_OF_PROOF = 1.1
 """A proven limit is preferred to a computed one unless it is larger by more than this."""
 _SHAKE = 0.15
@@ -47,7 +45,7 @@ def highest_credits(machine: Machine, effort: int = 1) -> Credits:
     longest_s = {name: longest for name, (_, longest) in changeover_ranges_s(machine).items()}
     in_turn = rule.name == "wheel" or len(machine.operations) == 2
     proven = _proven_in_turn(machine, longest_s) if in_turn else _proven_by_work(rule, longest_s)
-    if len(machine.operations) > _MOST_FOLLOWED:
+    if len(machine.operations) > MOST_FOLLOWED:
         return Credits(rule, proven, True, {})
     computed, figures = _followed(rule, effort if 2 < len(machine.operations) <= 50 else 1)
     if computed is None or sum(proven.values()) <= _WORTH_OF_PROOF * sum(computed.values()):

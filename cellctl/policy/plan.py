@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from cellctl.policy.choice import ROUNDING
 from cellctl.policy.rules import Rule, winner
 
+MOST_FOLLOWED = 600
+"""Following the plan of more operations than this would hold up a controller's start for seconds."""
 _DUE = 1 - ROUNDING
 
 

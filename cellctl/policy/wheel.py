@@ -1,6 +1,9 @@
 """The cycle through a machine's operations that spends least on changeovers."""
 
+from collections import OrderedDict
 from collections.abc import Sequence
+from functools import partial
+from itertools import islice
 
 from cellctl.cell.model import Machine
 
@@ -30,6 +33,8 @@ def wheel_order(machine: Machine) -> tuple[str, ...]:
     names = tuple(machine.by_name)
     if len(names) < 3 or not depends_on_sequence(machine):
         return names
+    if len(names) > _MOST_REORDERED:
+        return _by_families(machine)
     times = [[machine.changeover_s(before, after) for after in names] for before in names]
     tour = _shortest(times) if len(names) <= _EXACT_UP_TO else _improved(times, _nearest_first(times))
     return tuple(names[at] for at in tour)
@@ -49,6 +54,26 @@ def _shortest(times: Times) -> list[int]:
     return min((total + times[path[-1]][0], path) for total, path in paths.values())[1]
 
 
+def _by_families(machine: Machine) -> tuple[str, ...]:
+    """Nearest first, without looking at every pair: only at those listed, and at one of each other kind."""
+    listed: dict[str, list[str]] = {name: [] for name in machine.by_name}
+    for before, after in machine.matrix_s:
+        listed[before].append(after)
+    left = OrderedDict.fromkeys(machine.by_name)
+    families: dict[str | None, OrderedDict[str, None]] = {}
+    for operation in machine.operations:
+        families.setdefault(operation.family, OrderedDict())[operation.name] = None
+    tour = [next(iter(left))]
+    while len(left) > 1:
+        last = tour[-1]
+        kin = families[machine.by_name[last].family]
+        del left[last], kin[last]
+        enough = len(listed[last]) + 1
+        near = [*islice(kin, enough), *islice(left, enough), *(name for name in listed[last] if name in left)]
+        tour.append(min(near, key=partial(machine.changeover_s, last)))
+    return tuple(tour)
+
+
 def _nearest_first(times: Times) -> list[int]:
     tour, left = [0], list(range(1, len(times)))
     while left:
@@ -61,7 +86,7 @@ def _improved(times: Times, tour: list[int]) -> list[int]:
     """Move stretches elsewhere while that helps. None is reversed, as changeovers are not symmetric."""
     size = len(tour)
     lengths = range(1, min(size - 2, 12 if size <= 40 else 3) + 1)
-    for _ in range(_MOST_PASSES if size <= _MOST_REORDERED else 0):
+    for _ in range(_MOST_PASSES):
         moved = False
         for length in lengths:
             for _ in range(size):

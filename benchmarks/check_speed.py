@@ -1,0 +1,119 @@
+"""How long `cellctl check` takes on a large cell, and one decision on a large machine.
+
+Run from the repository's root: python -m benchmarks.check_speed
+"""
+
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from random import Random
+from typing import get_args
+
+from cellctl.analysis.bounds import buffer_bounds
+from cellctl.cell.load import parse_cell
+from cellctl.cell.model import Cell, RuleName
+from simulators.virtual import Simulation
+
+MACHINES, OPERATIONS, STEPS = 200, 5000, 5
+MOST_CHECK_S = 10.0
+ONE_MACHINE_OPERATIONS = 200
+MOST_DECISION_S = 1e-3
+
+
+def cell_text(machines: int, operations: int, steps: int, by_sequence: bool, rule: str = "auto") -> str:
+    """Random re-entrant routes at 85% load. `by_sequence` adds families, and 50 listed changeovers each."""
+    random = Random(1)
+    visits = [number % machines for number in range(operations)]
+    random.shuffle(visits)
+    work: list[list[str]] = [[] for _ in range(machines)]
+    parts = []
+    for part in range(operations // steps):
+        per_hour = random.randint(10, 100)
+        route = []
+        for step, machine in enumerate(visits[part * steps : (part + 1) * steps], 1):
+            work[machine].append(f"P{part}.{step}")
+            time_s = 0.85 * machines / operations * 3600 / per_hour
+            route.append(f'{{ machine = "M{machine}", time = "{time_s:.6f} s" }}')
+        parts += [f"[parts.P{part}]", f'demand = "{per_hour}/h"', f'family = "F{random.randrange(5)}"']
+        parts.append(f"route = [{', '.join(route)}]")
+    lines = ["format = 1", 'transport = "1 min"', f'rule = "{rule}"']
+    for machine, names in enumerate(work):
+        lines += [f"[machines.M{machine}]", f'setup = "{random.randint(10, 30)} min"']
+        if by_sequence:
+            lines.append('setup_within_family = "4 min"')
+            for before, after in dict.fromkeys(tuple(random.sample(names, 2)) for _ in range(50)):
+                lines.append(f'changeover."{before}"."{after}" = "{random.randint(2, 60)} min"')
+    return "\n".join(lines + parts)
+
+
+def check_s(text: str, *flags: str) -> float:
+    """The whole command, start-up included."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "cell.toml"
+        path.write_text(text)
+        started_s = time.perf_counter()
+        command = [sys.executable, "-m", "cellctl", "check", str(path), *flags]
+        output = subprocess.run(command, check=True, capture_output=True).stdout
+        took_s = time.perf_counter() - started_s
+    if flags and not all(buffer["bound"] for buffer in json.loads(output)["buffers"].values()):
+        raise RuntimeError("a buffer got no bound, so the time says nothing")
+    return took_s
+
+
+def decision_s(cell: Cell) -> float:
+    """The median of the controller's steps that hold a decision, on the simulated machine."""
+    simulation = Simulation(cell, 1e9)
+    (link,) = simulation.links.values()
+    step, times_s = link.controller.step, []
+
+    def timed(*arguments):
+        started_s = time.perf_counter()
+        result = step(*arguments)
+        took_s = time.perf_counter() - started_s
+        if any(event.kind == "decision" for event in result.events):
+            times_s.append(took_s)
+        return result
+
+    link.controller.step = timed
+    until_s = 0.0
+    while len(times_s) < 2 * ONE_MACHINE_OPERATIONS:
+        until_s += 3600
+        simulation.run_until(until_s)
+    return statistics.median(times_s)
+
+
+def main() -> int:
+    missed = False
+
+    def report(what: str, took_s: float, most_s: float) -> None:
+        nonlocal missed
+        missed |= took_s >= most_s
+        print(
+            f"{what}: {took_s * 1000:,.2f} ms, {took_s / most_s:.0%} of the {most_s * 1000:,.0f} ms allowed"
+        )
+
+    for by_sequence, kind in ((False, "plain changeovers"), (True, "families and matrices")):
+        text = cell_text(MACHINES, OPERATIONS, STEPS, by_sequence)
+        for flags in (("--json",), ()):
+            what = f"{' '.join(('check', *flags))}, {MACHINES} machines, {OPERATIONS:,} operations, {kind}"
+            report(what, check_s(text, *flags), MOST_CHECK_S)
+    cell = parse_cell(text)
+    started_s = time.perf_counter()
+    buffer_bounds(cell, "M0")
+    print(f"one controller's bounds in that cell: {(time.perf_counter() - started_s) * 1000:,.0f} ms")
+    for rule in get_args(RuleName):
+        cell = parse_cell(cell_text(1, ONE_MACHINE_OPERATIONS, 1, True, rule))
+        report(
+            f"one decision among {ONE_MACHINE_OPERATIONS} operations, {rule}",
+            decision_s(cell),
+            MOST_DECISION_S,
+        )
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
