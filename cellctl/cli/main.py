@@ -40,6 +40,7 @@ def _root(
 
 def build_app(arguments: list[str]) -> typer.Typer:
     commands = {point.name: point.value for point in entry_points(group="cellctl.commands")} | _OWN_COMMANDS
+    commands = dict(sorted(commands.items(), key=lambda command: command[0] != "demo"))
     if arguments and arguments[0] in commands:
         commands = {arguments[0]: commands[arguments[0]]}
     app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -60,6 +61,8 @@ def main() -> None:
     except CellctlError as error:
         print(error, file=sys.stderr)
         sys.exit(error.exit_status)
+    except KeyboardInterrupt:  # During the imports; later, Typer does the same.
+        sys.exit(130)
     except BrokenPipeError:
         # The reader, such as `head`, has had enough. Keep the interpreter's last flush quiet too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -117,7 +117,10 @@ def _print_text(result: "Comparison") -> None:
     out.print(
         plain_table(("Policy", "Rule", "Guaranteed", "Outcome", "Cost", "Stock", "Peak"), rows, words=4)
     )
-    out.print("* in the cell file now\n")
+    out.print("* in the cell file now")
+    if any(entry.guaranteed and entry.outcome == "rising" for entry in result.ranking):
+        out.print("Guaranteed but RISING: stock had not settled yet. Try a longer --duration.")
+    out.print()
     out.print(result.advice, style="bold", soft_wrap=True)
     if result.lines:
         out.print("The lines for the cell file, above its first [table]:\n")
