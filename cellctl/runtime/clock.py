@@ -54,6 +54,9 @@ class Clock:
         self.pace = pace
         self.calendar = calendar
         self._boot = _boot_id()
+        self.resume(last)
+
+    def resume(self, last: Mark | None) -> None:
         self._read_s = time.monotonic()
         self._work_s = 0.0
         if last is not None:

@@ -19,6 +19,7 @@ BEAT_S = 0.25
 _CONNECTING_S = 3.0
 """For this long after a start, inputs that have not arrived yet are waited for, not alarmed."""
 _PARTING_S = 1.0
+_OUT_OF_REACH = ("link_lost", "no_answer", "not_heard")
 
 
 class ScanLoop:
@@ -138,6 +139,8 @@ class ScanLoop:
             except Exception as error:  # No file, however odd, may stop a running machine.
                 self.scanner.tell("cell_refused", problem=str(error))
                 self.scanner.set_alarms("cell_refused", {"": str(error)})
+            else:
+                self.scanner.set_alarms("cell_refused", {})
             self.scanner.between_runs = self._next is not None
             self.wake()
 
@@ -159,14 +162,17 @@ class ScanLoop:
 
     def _take_next(self) -> None:
         scanner = self.scanner
-        if self._next is None or scanner.step.state.work is not None:
+        if self._next is None:
+            return
+        # A command that can't reach its PLC will not end, and the new site file may be the remedy.
+        state = scanner.step.state
+        if state.work is not None and not any(kind in _OUT_OF_REACH for kind, _ in state.alarms):
             return
         (brief, wiring), self._next = self._next, None
         previous = scanner.brief.cell.version
         scanner.take(brief)
         scanner.between_runs = False
         scanner.tell("cell_loaded", version=brief.cell.version, previous=previous)
-        scanner.set_alarms("cell_refused", {})
         self.wiring = wiring or self.wiring
         self.wake()
 

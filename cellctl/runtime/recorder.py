@@ -34,10 +34,18 @@ class Recorder:
         self._lost = 0
         self._unlogged: list[Entry] = []
         self._trimmed = (0.0, 0)
+        self.unread = True
+        """The journal has not opened yet. Nothing is written, since that would replace the state in it."""
+        self.first_open()
+
+    def first_open(self) -> bool:
         try:
             self._open()
         except (sqlite3.Error, OSError) as error:
             self._failed(error)
+        else:
+            self.unread = False
+        return not self.unread
 
     def add(self, entry: Entry) -> None:
         """It is written with the next commit that succeeds."""
@@ -53,6 +61,8 @@ class Recorder:
 
     def commit(self, checkpoint: Checkpoint) -> bool:
         """False if the journal could not be written. The entries then wait for the next try."""
+        if self.unread:
+            return False
         for _ in range(2):
             try:
                 journal = self.journal or self._open()

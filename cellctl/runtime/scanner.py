@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from cellctl.control.drift import Drift
-from cellctl.control.handshake import Code, Command
+from cellctl.control.handshake import Code, Command, PackML, spoken
 from cellctl.control.stand_in import StandIn
-from cellctl.control.state import Event, Inputs, Request, Step, first_state
+from cellctl.control.state import Event, Inputs, Request, State, Step, first_state
 from cellctl.control.watch import Alarm
 from cellctl.links.wiring import Snapshot
 from cellctl.runtime.brief import Brief
@@ -28,13 +28,7 @@ class Scanner:
         last = recorder.journal and recorder.journal.checkpoint
         self.clock = Clock(pace, brief.cell.calendar, last.mark if last else None)
         self.now = self.clock.now()
-        state = last.state.restarted() if last else first_state(self.now.work_s)
-        if last and last.mode != mode:
-            # The other mode's commands were never the PLC's, and what a shadow made was never made.
-            fresh = first_state(self.now.work_s) if last.mode == "shadow" else state
-            state = replace(fresh, decisions=state.decisions, held_by=state.held_by, alarms=state.alarms)
-            state.job = state.work = state.stop = state.seen = None
-        self.step = Step(state, waiting="link")
+        self.step = Step(self._restored(last) if last else first_state(self.now.work_s), waiting="link")
         self.snapshot = Snapshot(None, "not connected yet", {}, {})
         self.stopping = False
         self.between_runs = False
@@ -42,8 +36,32 @@ class Scanner:
         self._requests: list[Request] = []
         self._own_alarms: dict[Alarm, str] = {}
         self._saved_s = self.now.link_s
+        self._open_at_s = 0.0
         self._told = self._changed = False
         self.take(brief)
+
+    def _restored(self, last: Checkpoint) -> State:
+        state = last.state.restarted()
+        if last.mode != self.mode:
+            # The other mode's commands were never the PLC's, and what a shadow made was never made.
+            fresh = first_state(self.now.work_s) if last.mode == "shadow" else state
+            state = replace(fresh, decisions=state.decisions, held_by=state.held_by, alarms=state.alarms)
+            state.job = state.work = state.stop = state.seen = None
+        return state
+
+    def _open_late(self) -> None:
+        """Take the state from a journal that would not open at the start, as on a full disk."""
+        recorder, present = self.recorder, self.step.state
+        self._open_at_s = self.now.link_s + _RETRY_JOURNAL_S
+        if not (recorder.first_open() and recorder.journal and (last := recorder.journal.checkpoint)):
+            return
+        state = present
+        if not present.decisions:  # Otherwise work went on without the journal, and only its hold is news.
+            self.clock.resume(last.mark)
+            self.now = self.clock.now()
+            state = self.brief.controller.adopt(self._restored(last))
+        held_by = present.held_by or last.state.held_by
+        self.step = replace(self.step, state=replace(state, held_by=held_by, alarms=present.alarms))
 
     def take(self, brief: Brief) -> None:
         self.brief = brief
@@ -75,19 +93,25 @@ class Scanner:
 
     def alarms(self) -> dict[Alarm, str]:
         """Every active alarm, with what is known of its cause."""
-        state, snapshot = self.step.state, self.snapshot
-        causes = {"link_lost": snapshot.plc_problem, "command_refused": state.refusal}
-        return {
-            (kind, subject): (
-                snapshot.count_problems.get(subject) if kind == "count_unknown" else causes.get(kind)
-            )
-            or ""
-            for kind, subject in state.alarms
-        } | self._own_alarms
+        state = self.step.state
+        return {alarm: self._cause(state, *alarm) for alarm in state.alarms} | self._own_alarms
+
+    def _cause(self, state: State, kind: str, subject: str) -> str:
+        plc = state.seen
+        if kind in ("machine_fault", "not_ready") and plc is not None:
+            return "a changeover is on" if plc.changeover else f"its state is {spoken(PackML, plc.state)}"
+        causes = {
+            "link_lost": self.snapshot.plc_problem,
+            "command_refused": state.refusal,
+            "count_unknown": self.snapshot.count_problems.get(subject),
+        }
+        return causes.get(kind) or ""
 
     def scan(self, snapshot: Snapshot) -> Command | None:
         """A command that is returned is durable, unless the site file lets work go on without the journal."""
         self.snapshot = snapshot
+        if self.recorder.unread and self.now.link_s >= self._open_at_s:
+            self._open_late()
         now = self.now = self.clock.now()
         before, plc = self.step.state, snapshot.plc
         if self.stand_in is not None and (self.mode == "operator" or snapshot.plc_problem is None):
@@ -119,6 +143,9 @@ class Scanner:
     def _step(self, call: StepCall) -> Step:
         step = self.brief.controller.step(call.state, call.inputs, call.now)
         if step.events:
+            for detail in (event.detail for event in step.events if event.kind == "alarm"):
+                if cause := self._cause(step.state, detail["alarm"], detail["subject"]):
+                    detail["detail"] = cause
             replayed = any(event.kind in REPLAYED_KINDS for event in step.events)
             self.recorder.add(Entry(time.time(), self.brief.version, step.events, call if replayed else None))
         self._changed |= step.state.work != call.state.work

@@ -6,11 +6,13 @@ import pytest
 
 from cellctl.control.state import Request
 from cellctl.errors import CellctlError, InputError
+from cellctl.links.wiring import Snapshot
 from cellctl.runtime.claim import claim
 from cellctl.runtime.database import open_database
 from cellctl.runtime.journal_format import APPLICATION_ID, MIGRATIONS, journal_path
 from cellctl.runtime.journal_reader import read_journal
 from cellctl.runtime.replay import replay
+from cellctl.runtime.sentences import sentence
 from tests.runtime.rig import Rig
 
 
@@ -161,3 +163,31 @@ def test_two_controllers_cannot_share_a_journal_and_a_copied_folder_has_another_
 def test_any_machine_name_gives_a_journal_inside_the_state_folder(tmp_path, name):
     journal_path(tmp_path, name).touch()
     assert len(list(tmp_path.glob("*.journal"))) == 1
+
+
+@pytest.mark.parametrize("when_unwritable", ["stop", "continue"])
+def test_a_journal_that_cannot_be_opened_at_the_start_keeps_its_hold_and_credits(tmp_path, when_unwritable):
+    rig = Rig(tmp_path, site=f'[journal]\nwhen_unwritable = "{when_unwritable}"').run(50)
+    rig.scanner.ask(Request("1", "hold", "Ann"))
+    before = rig.run(15).scanner.step.state
+    rig.scanner.recorder.close()
+    with closing(sqlite3.connect(rig.path)) as backup:
+        backup.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT")
+        rig.start()
+        assert ("journal_failed", "") in rig.run(2).scanner.alarms()
+    state = rig.run(20).scanner.step.state
+    assert (state.held_by, state.work, rig.scanner.recorder.problem) == ("Ann", None, None)
+    if when_unwritable == "stop":
+        assert (state.memory.credits, state.job) == (before.memory.credits, before.job)
+        rig.scanner.ask(Request("2", "resume", "Ann"))
+        assert replayed(rig.run(200)).difference is None
+
+
+def test_an_alarm_is_journalled_with_its_cause(tmp_path):
+    rig = Rig(tmp_path).run(5)
+    plc = rig.plc.status(5)
+    rig.scanner.scan(Snapshot(None, "Made is -1", {}, {}))
+    rig.scanner.scan(Snapshot(plc, None, {"=A.1": 1, "B.1": None}, {"B.1": "-1 is no count"}))
+    with read_journal(rig.path) as reader:
+        said = [sentence(record.kind, record.detail) for record in reader.records("kind = 'alarm'")]
+    assert said == ["Link lost: Made is -1", "Count unknown B.1: -1 is no count"]
