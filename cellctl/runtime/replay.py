@@ -59,7 +59,9 @@ def replay(journal: JournalReader, other_cell: Cell | None = None) -> Outcome:
         recorded = list(journal.records("id >= ? AND id < ?", (first, first + size)))
         covered = first + size - 1
         # Records written while the disk was full can be lost, and with them the thread from step to step.
-        if any(record.kind in ("records_lost", "journal_set_aside") for record in between):
+        if any(
+            record.kind in ("records_lost", "journal_set_aside", "journal_restored") for record in between
+        ):
             derived = None
         what = _gap(derived, call.state, between)
         if what is None:

@@ -16,6 +16,7 @@ _FIXED = {
     "cell_loaded": "Cell file {version} replaces {previous}",
     "cell_refused": "A new cell file was refused: {problem}",
     "journal_set_aside": "The journal was damaged ({problem}) and is kept as {file}",
+    "journal_restored": "The journal was put back from {file}, and the plan starts afresh",
     "records_lost": "{records} records were lost while the journal could not be written",
 }
 KINDS = ("decision", "command", "finished", "alarm", "alarm_cleared", "request", "set_up_by_hand", *_FIXED)

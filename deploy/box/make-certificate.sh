@@ -26,7 +26,7 @@ for host; do
 done
 
 # An offline plant has nothing that renews a certificate, and one that expires stops its machines.
-certify() { openssl req -x509 -newkey rsa:2048 -nodes -days 3650 "$@"; }
+certify() { said=$(openssl req -x509 -newkey rsa:2048 -nodes -days 3650 "$@" 2>&1) || { echo "$said" >&2; exit 1; }; }
 
 [ -e ca.crt ] || certify -subj "/CN=cellctl plant authority" -keyout ca.key -out ca.crt \
     -addext "keyUsage=critical,keyCertSign,cRLSign"

@@ -6,6 +6,7 @@ import runpy
 import sqlite3
 import subprocess
 import sys
+import time
 import zipfile
 from contextlib import closing
 from pathlib import Path
@@ -13,8 +14,10 @@ from pathlib import Path
 import pip
 import pytest
 
-from tests.deploy.rig import DEPLOY
-from tests.support.commands import ROOT
+from tests.deploy.rig import DEPLOY, Processes, numbered, printed_site, write_cell, write_toml
+from tests.support.commands import ROOT, cellctl
+from tests.support.mosquitto import Mosquitto
+from tests.support.waiting import wait_for
 
 BUNDLE = runpy.run_path(str(DEPLOY / "box/bundle.py"))
 
@@ -116,3 +119,53 @@ def test_a_damaged_file_fails_the_backup_and_the_others_are_still_copied(tmp_pat
     result = backup(tmp_path / "kept", state)
     assert result.returncode == 1 and "A.journal was not copied" in result.stderr
     assert [path.name for path in (tmp_path / "kept").iterdir()] == ["Paint%20line.journal"]
+
+
+def restore(*paths):
+    return subprocess.run([sys.executable, DEPLOY / "box/restore.py", *paths], capture_output=True, text=True)
+
+
+def ids(journal, kind="%"):
+    with closing(sqlite3.connect(journal)) as database:
+        return [row[0] for row in database.execute("SELECT id FROM records WHERE kind LIKE ?", (kind,))]
+
+
+def test_a_controller_goes_on_from_a_restored_backup_and_uses_no_record_s_id_twice(tmp_path):
+    state, kept = tmp_path / "state", tmp_path / "kept/M.journal"
+    with Mosquitto(tmp_path) as broker, Processes(tmp_path) as processes:
+
+        def produce():
+            since = time.time()
+            wait_for(lambda: processes.runs("M", after=since), 90)
+
+        cell = write_cell(tmp_path / "cell.toml", numbered("M"))
+        write_toml(tmp_path / "site.toml", printed_site(cell, "mqtt", broker.port))
+        processes.plant()
+        controller = processes.controller("first", "M")
+        produce()
+        assert backup(kept.parent, state).returncode == 0
+        assert "is in use" in restore(state, kept).stderr
+        produce()
+        controller.terminate()
+        controller.wait(30)
+        last = max(ids(state / "M.journal"))
+        assert restore(state, kept).returncode == 0
+        processes.controller("second", "M")
+        produce()
+    (replaced,) = (path for path in state.glob("M.journal.replaced-*") if path.name[-1].isdigit())
+    assert max(ids(replaced)) == last > max(ids(kept))
+    assert [number for number in ids(state / "M.journal") if number <= last] == ids(kept)
+    assert "re-derived as recorded" in cellctl("replay", state / "M.journal").stdout
+
+    (state / "M.journal").write_bytes(b"not a database" * 100)
+    for log in state.glob("M.journal-*"):
+        log.unlink()
+    assert restore(state, kept.rename(state / "M.journal.format-1")).returncode == 0
+    assert ids(state / "M.journal", "journal_restored")[0] > 10**9
+
+
+def test_a_damaged_copy_replaces_nothing(tmp_path, state):
+    (copy := tmp_path / "Paint%20line.journal").write_bytes(b"not a database" * 100)
+    before = sorted(state.iterdir())
+    assert "was not restored" in restore(state, copy).stderr
+    assert sorted(state.iterdir()) == before
