@@ -13,6 +13,7 @@ from pathlib import Path
 from random import Random
 from typing import get_args
 
+from benchmarks.verdicts import Verdicts
 from cellctl.analysis.bounds import buffer_bounds
 from cellctl.cell.load import parse_cell
 from cellctl.cell.model import Cell, RuleName
@@ -21,7 +22,7 @@ from simulators.virtual import Simulation
 MACHINES, OPERATIONS, STEPS = 200, 5000, 5
 MOST_CHECK_S = 10.0
 ONE_MACHINE_OPERATIONS = 200
-MOST_DECISION_S = 1e-3
+MOST_DECISION_MS = 1.0
 
 
 def cell_text(machines: int, operations: int, steps: int, by_sequence: bool, rule: str = "auto") -> str:
@@ -86,34 +87,23 @@ def decision_s(cell: Cell) -> float:
     return statistics.median(times_s)
 
 
-def main() -> int:
-    missed = False
-
-    def report(what: str, took_s: float, most_s: float) -> None:
-        nonlocal missed
-        missed |= took_s >= most_s
-        print(
-            f"{what}: {took_s * 1000:,.2f} ms, {took_s / most_s:.0%} of the {most_s * 1000:,.0f} ms allowed"
-        )
-
+def main() -> None:
+    verdicts = Verdicts()
     for by_sequence, kind in ((False, "plain changeovers"), (True, "families and matrices")):
         text = cell_text(MACHINES, OPERATIONS, STEPS, by_sequence)
         for flags in (("--json",), ()):
             what = f"{' '.join(('check', *flags))}, {MACHINES} machines, {OPERATIONS:,} operations, {kind}"
-            report(what, check_s(text, *flags), MOST_CHECK_S)
+            verdicts.at_most(what, check_s(text, *flags), MOST_CHECK_S, " s")
     cell = parse_cell(text)
     started_s = time.perf_counter()
     buffer_bounds(cell, "M0")
-    print(f"one controller's bounds in that cell: {(time.perf_counter() - started_s) * 1000:,.0f} ms")
+    print(f"      one controller's bounds in that cell: {time.perf_counter() - started_s:.2f} s")
     for rule in get_args(RuleName):
         cell = parse_cell(cell_text(1, ONE_MACHINE_OPERATIONS, 1, True, rule))
-        report(
-            f"one decision among {ONE_MACHINE_OPERATIONS} operations, {rule}",
-            decision_s(cell),
-            MOST_DECISION_S,
-        )
-    return int(missed)
+        what = f"one decision among {ONE_MACHINE_OPERATIONS} operations, {rule}"
+        verdicts.at_most(what, decision_s(cell) * 1000, MOST_DECISION_MS, " ms")
+    verdicts.finish()
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
