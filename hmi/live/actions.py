@@ -9,9 +9,10 @@ from cellctl.runtime.messages import REQUEST_LIFE_S, Record, RequestMessage, Sta
 from hmi.live.hearing import Hearing
 from hmi.live.journals import Send, storing
 from hmi.store.history import History, Statement
+from hmi.store.search import searchable
 from hmi.views import ActionName, ActionView, Outcome
 from hmi.wording.machine import pieces
-from hmi.wording.records import asking
+from hmi.wording.records import asking, request_line
 
 log = structlog.get_logger()
 
@@ -96,12 +97,20 @@ class Actions:
         rows = self._history.rows("SELECT state FROM actions WHERE id = ?", action_id)
         return ActionView.model_validate_json(rows[0][0]) if rows else None
 
-    def answered(self, machine: str, record: Record) -> None:
+    def answered(self, machine: str, journal: str, record: Record) -> None:
         """The journal has the last word, even on an action that seemed to have expired."""
         action = self.find(str(record.detail.get("id")))
         if action is not None and action.machine == machine and action.outcome in ("pending", "expired"):
             refusal = record.detail.get("refusal")
             self._settle(action, "done" if refusal is None else "refused", refusal and str(refusal)[:1000])
+            # The journal does not say which instruction was confirmed.
+            line = request_line(action.summary, action.by, action.reason)
+            self._history.write(
+                (
+                    "UPDATE records SET summary = ?, words = ? WHERE machine = ? AND journal = ? AND id = ?",
+                    (line, searchable(machine, record.kind, line), machine, journal, record.id),
+                )
+            )
 
     def tick(self, now_s: float) -> None:
         for flight in list(self._flights.values()):

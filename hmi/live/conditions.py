@@ -31,7 +31,11 @@ class Conditions:
         if alarm == "cell_refused":
             return Key("", alarm, "")
         source = self.source(machine, subject)
-        if alarm == "count_unknown" and source is not None and detail.startswith(f"{source}: "):
+        if (
+            alarm == "count_unknown"
+            and source is not None
+            and (not detail or detail.startswith(f"{source}: "))
+        ):
             return Key("", alarm, source)
         return Key(machine, alarm[:100], subject[:500])
 

@@ -71,7 +71,7 @@ class Floor:
         joined = self._journals.take(batch, now_s, now)
         for record in batch.records:
             if record.kind == "request":
-                self.actions.answered(batch.machine, record)
+                self.actions.answered(batch.machine, batch.journal, record)
         for record in joined:
             if record.kind == "alarm_cleared":
                 self._note_if_missed(batch, record, now)

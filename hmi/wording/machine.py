@@ -22,6 +22,7 @@ _SHADOW_STATES = {
     "idle": "Would idle",
     "held": "Would be held",
 }
+_PREDICATES = ("Running ", "Changing ", "Waiting ", "Idle ", "Held ", "About ")
 _WAITING = {
     "link": "The controller can't reach the machine's PLC, so it does not know what the machine is doing.",
     "second_controller": "Another controller has this machine, so this one is standing by.",
@@ -48,8 +49,8 @@ def state_words(status: Status) -> str:
 
 def doing(status: Status) -> str:
     sentence = _doing(status)
-    if status.mode == "shadow":
-        return f"If it were in charge: {sentence[0].lower()}{sentence[1:]}"
+    if status.mode == "shadow" and sentence.startswith(_PREDICATES):
+        return f"It would be {sentence[0].lower()}{sentence[1:]}"
     return sentence
 
 
@@ -80,7 +81,8 @@ def _doing(status: Status) -> str:
         return "About to start the next job."
     if status.held_by is not None:
         end = "this changeover" if job.phase == "changeover" else "the present piece"
-        return f"Held by {status.held_by}. It stops after {end}."
+        stop = "Stop, and confirm what was done," if status.mode == "operator" else "It stops"
+        return f"Held by {status.held_by}. {stop} after {end}."
     return _working(status, job)
 
 

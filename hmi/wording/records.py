@@ -10,15 +10,20 @@ _WORK = ("decision", "command", "finished", "job_dropped")
 
 def summary(kind: str, detail: dict[str, Any], mode: str | None) -> str:
     if kind == "request":
-        outcome = "done" if detail.get("refusal") is None else f"not done, because {detail['refusal']}"
-        line = (
-            f"{asking(str(detail.get('action')), detail.get('operation'))}, by {detail.get('by')}: {outcome}"
-        )
+        asked = asking(str(detail.get("action")), detail.get("operation"))
+        line = request_line(asked, detail.get("by"), detail.get("refusal"))
     else:
-        line = sentence(kind, detail) or kind
+        try:
+            line = sentence(kind, detail) or kind
+        except Exception:  # One record that can't be put in words must not hold up those after it.
+            line = kind
     if mode == "shadow" and kind in _WORK:
         line = f"In shadow, not carried out. {line}"
     return line[:_LONGEST]
+
+
+def request_line(asked: str, by: object, refusal: object) -> str:
+    return f"{asked}, by {by}: {'done' if refusal is None else f'not done, because {refusal}'}"
 
 
 def asking(action: str, operation: str | None) -> str:

@@ -9,6 +9,7 @@ import { icon } from "../widgets/icons.js";
 import { tile } from "../widgets/tile.js";
 
 const MOST_IN_FLOW = 30;
+const ABOVE_FLOW_REM = 11.5;
 const MOST_CALLED_OUT = 8;
 const MOST_PARTS = 14;
 const LEGEND = { running: "running", changeover: "changing over", starved: "starved", blocked: "blocked", idle: "idle", held: "held", manual: "in manual", down: "down", off_shift: "off shift", unknown: "unknown", stale: "stale" };
@@ -66,7 +67,7 @@ function machines(plans) {
   if (!widthPx) return null;
   const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
   if (plans.length > MOST_IN_FLOW) return crowd(plans);
-  if (columnsFor(widthPx / rem) >= 2) return flow(plans, view.part, widthPx / rem, rem);
+  if (columnsFor(widthPx / rem) >= 2) return flow(plans, view.part, widthPx / rem, innerHeight / rem - ABOVE_FLOW_REM, rem);
   return h("div.stack", [...plans].sort((one, other) => urgency(one) - urgency(other)).map((plan) => tile(plan, 5)));
 }
 

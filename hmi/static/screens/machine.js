@@ -5,11 +5,11 @@ import { count, duration, exactTime, number, sentence, time } from "../format.js
 import { alarmsOf, changing, isStale, machineLink, state } from "../state.js";
 import { alarmCard } from "../widgets/alarm.js";
 import { polled } from "../widgets/asking.js";
-import { bar, levelBar, levelFigure, reading } from "../widgets/bars.js";
+import { levelBar, levelFigure, reading } from "../widgets/bars.js";
 import { axis, timeline, trend } from "../widgets/charts.js";
 import { commandButtons, instructionPanel } from "../widgets/commands.js";
 import { icon } from "../widgets/icons.js";
-import { modeBadge, progress, stateLabel } from "../widgets/job.js";
+import { modeBadge, progressLine, stateLabel } from "../widgets/job.js";
 import { outcomeWords } from "../widgets/notices.js";
 import { switcher } from "../widgets/search.js";
 
@@ -18,7 +18,9 @@ const MOST_BUFFERS = 12;
 const MOST_ALARMS = 3;
 
 const trends = polled("trends", 2000);
-const view = { windowS: 3600, allBuffers: false };
+const view = { windowS: null, allBuffers: false };
+// A shift, except in a demo, which has no past yet.
+const windowS = () => view.windowS ?? (state.health.speed === 1 ? 8 * 3600 : 3600);
 
 export function machineScreen(name) {
   const plan = state.plans.get(name);
@@ -27,7 +29,7 @@ export function machineScreen(name) {
   const machine = state.machines.get(name);
   const stale = isStale(machine);
   const alarms = alarmsOf(name);
-  const past = trends({ machine: name, window_s: view.windowS });
+  const past = trends({ machine: name, window_s: windowS() });
   return [
     h("div.toolbar", back, h("h1", name), modeBadge(machine), stateLabel(machine, stale), commandButtons(plan, machine)),
     stale && machine.status && h("p.warning.is-stale", `These values are stale. They were last known at ${exactTime(machine.heard_at)}.`),
@@ -35,7 +37,7 @@ export function machineScreen(name) {
     instructionPanel(machine),
     alarms.length > 0 && h("ul.alarms", alarms.slice(0, MOST_ALARMS).map(alarmCard)),
     alarms.length > MOST_ALARMS && h("a", { href: "#/alarms" }, `and ${count(alarms.length - MOST_ALARMS, "more alarm")}`),
-    h("div.pair", now(machine, stale), next(machine, stale)),
+    h("div.pair", now(machine, stale), next(plan, machine, stale)),
     lately(plan, machine, stale, past),
     actions(name),
   ];
@@ -44,21 +46,20 @@ export function machineScreen(name) {
 function now(machine, stale) {
   const { status } = machine;
   const job = status?.job;
-  const { share, words } = job ? progress(job) : {};
   const lost = job?.phase === "run" ? job.used - job.made : 0;
   return h(
     "section.card",
     { "data-stale": stale },
-    h("h2", stale && status ? "Last known" : status?.mode === "shadow" ? "It would now" : "Now"),
+    h("h2", stale && status ? "Last known" : status?.mode === "shadow" ? "What it would do" : "Now"),
     h("p.lead", machine.sentence),
-    job && job.phase !== "waiting" && h("div.job", h("b.name", job.operation), share !== null && bar(share, null, 1, "progress"), h("b.figure", words)),
+    job && job.phase !== "waiting" && progressLine(status),
     lost > 0 && h("p.note", `Waiting for pieces has shortened this batch by ${number(lost)}.`),
     machine.why && h("p", machine.why),
-    status?.set_up_for && h("p.note", `Set up for ${status.set_up_for}.`),
+    status?.set_up_for && status.mode !== "shadow" && h("p.note", `Set up for ${status.set_up_for}.`),
   );
 }
 
-function next(machine, stale) {
+function next(plan, machine, stale) {
   const { status } = machine;
   const jobs = status?.next_jobs ?? [];
   const when = (job, at) => {
@@ -73,6 +74,7 @@ function next(machine, stale) {
       h("td", job.changeover_s ? duration(job.changeover_s) : "none"),
       h("td", number(job.quota)),
     );
+  const unforeseen = plan.operations.length === 1 ? `It runs only ${plan.operations[0].name}, so no changeover is coming.` : "None can be foreseen at present.";
   const stopped = status && (status.held_by !== null || ["down", "manual"].includes(status.activity));
   return h(
     "section.card",
@@ -80,7 +82,7 @@ function next(machine, stale) {
     h("h2", "Next jobs"),
     jobs.length
       ? h("table", h("thead", h("tr", ["Operation", "Expected", "Changeover", "Pieces"].map((words) => h("th", { scope: "col" }, words)))), h("tbody", jobs.slice(0, 5).map(row)))
-      : h("p", status?.asked_for ? `${status.asked_for}, as asked for.` : "None can be foreseen at present."),
+      : h("p", status?.asked_for ? `${status.asked_for}, as asked for.` : unforeseen),
     jobs.length > 0 && stopped && h("p.note", "These times hold only if the machine goes on now."),
   );
 }
@@ -93,7 +95,7 @@ function lately(plan, machine, stale, { answer: past, problem }) {
     h(
       "section.card.past",
       { "data-stale": outdated },
-      h("div.toolbar", h("h2", machine.status?.mode === "shadow" ? "Timeline of what it would have done" : "Timeline and time spent"), switcher("Time shown", WINDOWS, view.windowS, (value) => (view.windowS = value))),
+      h("div.toolbar", h("h2", machine.status?.mode === "shadow" ? "Timeline of what it would have done" : "Timeline and time spent"), switcher("Time shown", WINDOWS, windowS(), (value) => (view.windowS = value))),
       problem && !state.lost && h("p.problem", problem),
       past && timeline(past),
     ),

@@ -29,7 +29,7 @@ export function alarmCard(alarm) {
       "div.about",
       h("h2", alarm.machine && [h("a", { href: machineLink(alarm.machine) }, alarm.machine), ": "], alarmTitle(alarm)),
       alarm.detail && h("p", sentence(alarm.detail)),
-      standing && h("p", alarm.consequence, " ", h("b", alarm.action)),
+      standing && [h("p", alarm.consequence), h("p", h("b", "What to do: "), alarm.action)],
       h("p.note", facts(alarm, stale).filter(Boolean).join(" · ")),
     ),
     h(

@@ -43,7 +43,7 @@ function alarmLine(alarms) {
   if (!isStanding(alarm)) {
     return line("", "#/alarms", priorityMark(alarm), `${alarmName(alarm)} has cleared.`, "Acknowledge it when you have seen it.", tail);
   }
-  return line(alarm.priority, "#/alarms", priorityMark(alarm), `${alarmName(alarm)}.`, alarm.action, tail);
+  return line(alarm.priority, "#/alarms", priorityMark(alarm), `${alarmName(alarm)}.`, alarm.priority === "low" ? alarm.consequence : alarm.action, tail);
 }
 
 function askingLine(asking) {

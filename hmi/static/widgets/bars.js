@@ -6,7 +6,7 @@ import { number, percent } from "../format.js";
 const HEADROOM = 1.2;
 
 // `mark` is the limit, drawn as a line. An unknown value leaves the bar hatched, which is not empty.
-export function bar(value, mark, full, trouble) {
+function bar(value, mark, full, trouble) {
   const known = value != null;
   return h(
     "span.bar",

@@ -6,6 +6,7 @@ import { place } from "./placing.js";
 import { pathThrough, route } from "./routing.js";
 import { tile } from "./tile.js";
 
+const LARGEST_ZOOM = 1.6;
 // In rem. The last two must agree with styles/cell.css.
 const NARROWEST = 17;
 const WIDEST = 30;
@@ -16,7 +17,7 @@ const BUFFER_ROW = 1.45;
 
 export const columnsFor = (widthRem) => Math.floor((widthRem + GAP_X) / (NARROWEST + GAP_X));
 
-const arranged = remembering((plans, part, widthRem, rem) => {
+const arranged = remembering((plans, part, widthRem, heightRem, rem) => {
   const names = plans.map((plan) => plan.name);
   const shown = new Set(names);
   const carried = new Map();
@@ -34,21 +35,26 @@ const arranged = remembering((plans, part, widthRem, rem) => {
   const rows = Math.ceil(names.length / columnsFor(widthRem));
   const grid = place(names, ends, Math.ceil(names.length / rows));
   const bufferRows = Math.min(rows === 1 ? 14 : rows === 2 ? 7 : 4, Math.max(...plans.map((plan) => plan.buffers.length)));
-  const width = Math.min(names.length === 1 ? 2 * WIDEST : WIDEST, (widthRem + GAP_X) / grid.columns - GAP_X);
   const height = TILE_BASE + BUFFER_ROW * bufferRows;
-  const routes = route(ends, grid, { width: width * rem, height: height * rem, gapX: GAP_X * rem, gapY: GAP_Y * rem });
+  // Room to spare goes to larger tiles, which can be read from further off, and then to wider aisles.
+  const fits = [heightRem / (rows * (height + GAP_Y)), widthRem / (grid.columns * (NARROWEST + GAP_X))];
+  const zoom = Math.max(1, Math.min(LARGEST_ZOOM, ...fits));
+  const gapY = Math.max(GAP_Y, Math.min(2 * GAP_Y, (heightRem / zoom - rows * height) / Math.max(1, rows - 1)));
+  const width = Math.min(names.length === 1 ? 2 * WIDEST : WIDEST, (widthRem / zoom + GAP_X) / grid.columns - GAP_X);
+  const routes = route(ends, grid, { width: width * rem, height: height * rem, gapX: GAP_X * rem, gapY: gapY * rem });
   links.forEach((link, at) => (link.path = pathThrough(routes[at])));
   const style = {
     "grid-template-columns": `repeat(${grid.columns}, ${width}rem)`,
     "grid-auto-rows": `${height}rem`,
-    gap: `${GAP_Y}rem ${GAP_X}rem`,
-    "padding-bottom": `${rows === 1 ? GAP_Y : 0}rem`,
+    zoom,
+    gap: `${gapY}rem ${GAP_X}rem`,
+    "padding-bottom": `${rows === 1 ? gapY : 0}rem`,
   };
   return { seats: grid.seats, links, bufferRows, style };
 });
 
-export function flow(plans, part, widthRem, rem) {
-  const { seats, links, bufferRows, style } = arranged("", plans, part, widthRem, rem);
+export function flow(plans, part, widthRem, heightRem, rem) {
+  const { seats, links, bufferRows, style } = arranged("", plans, part, widthRem, heightRem, rem);
   const marker = { viewBox: "0 0 10 10", refX: 9, refY: 5, markerWidth: 0.8 * rem, markerHeight: 0.8 * rem };
   return h(
     "div.flow",

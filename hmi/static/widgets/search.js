@@ -33,7 +33,7 @@ export function searcher(path) {
       h(
         "div.filters",
         { role: "search" },
-        h("label.field.wide", "Search", h("input", { type: "search", maxlength: 200, value: fields.text, oninput, placeholder: "A part, a person, any word" })),
+        h("label.field.wide", "Search", h("input", { type: "search", maxlength: 200, value: fields.text, oninput, placeholder: "Any words" })),
         h(
           "label.field",
           "Machine",

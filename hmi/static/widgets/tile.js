@@ -3,9 +3,9 @@
 import { h, remembering } from "../dom.js";
 import { count, exactTime } from "../format.js";
 import { alarmsOf, instructionFor, isStale, machineLink, state } from "../state.js";
-import { bar, levelBar, levelFigure, reading } from "./bars.js";
+import { levelBar, levelFigure, reading } from "./bars.js";
 import { icon, priorityMark } from "./icons.js";
-import { instructionWords, modeBadge, progress, stateLabel } from "./job.js";
+import { instructionWords, modeBadge, progressLine, stateLabel } from "./job.js";
 
 const made = remembering((plan, machine, stale, alarms, rows, column, row) => {
   const readings = plan.buffers.map((buffer) => reading(machine, buffer));
@@ -77,8 +77,7 @@ function jobLine({ status }) {
   if (status.held_by !== null) return h("span.job", h("span.name", `Held by ${status.held_by}`));
   if (status.activity === "unknown") return h("span.job", "Its PLC is not heard");
   if (!status.job) return h("span.job", h("span.name", status.waiting === "pieces" ? "Nothing is waiting" : "No job"));
-  const { share, words } = progress(status.job);
-  return h("span.job", h("b.name", status.job.operation), share !== null && bar(share, null, 1, "progress"), h("span.figure", words));
+  return progressLine(status);
 }
 
 function small(machine, stale, alarms, readings) {
