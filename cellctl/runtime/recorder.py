@@ -11,6 +11,7 @@ import structlog
 from cellctl.control.state import Event
 from cellctl.links.site import JournalSettings
 from cellctl.runtime.database import is_damage, set_aside
+from cellctl.runtime.hold_note import HoldNote
 from cellctl.runtime.journal import Entry, Journal
 from cellctl.runtime.journal_format import Checkpoint
 
@@ -27,6 +28,7 @@ class Recorder:
         self.problem: str | None = None
         """Why the last write failed."""
         self.journal: Journal | None = None
+        self.hold = HoldNote(path)
         self._path = path
         self._machine = machine
         self._waiting: deque[Entry] = deque()
@@ -61,6 +63,7 @@ class Recorder:
 
     def commit(self, checkpoint: Checkpoint) -> bool:
         """False if the journal could not be written. The entries then wait for the next try."""
+        self.hold.keep(checkpoint.state.held_by)
         if self.unread:
             return False
         for _ in range(2):

@@ -29,6 +29,7 @@ class Scanner:
         self.clock = Clock(pace, brief.cell.calendar, last.mark if last else None)
         self.now = self.clock.now()
         self.step = Step(self._restored(last) if last else first_state(self.now.work_s), waiting="link")
+        self.step.state.held_by = self.step.state.held_by or recorder.hold.held_by
         self.snapshot = Snapshot(None, "not connected yet", {}, {})
         self.stopping = False
         self.between_runs = False

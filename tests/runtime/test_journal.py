@@ -55,6 +55,19 @@ def test_a_hold_survives_a_restart(tmp_path):
     assert rig.scanner.step.state.held_by == "Ann"
 
 
+@pytest.mark.parametrize("resumed", [False, True])
+def test_losing_the_journal_neither_releases_a_hold_nor_revives_one(tmp_path, resumed):
+    rig = Rig(tmp_path).run(50)
+    rig.scanner.ask(Request("1", "hold", "Ann"))
+    if resumed:
+        rig.run(5).scanner.ask(Request("2", "resume", "Ann"))
+    rig.run(15).scanner.recorder.close()
+    rig.path.write_bytes(b"not a database" * 100)
+    rig.start()
+    sent = len(rig.sent)
+    assert (len(rig.run(200).sent) > sent) == resumed
+
+
 @pytest.mark.parametrize("damage", ["garbage", "page", "truncated", "state", "foreign"])
 def test_a_damaged_journal_is_set_aside_whole_and_the_machine_goes_on(tmp_path, damage):
     rig = Rig(tmp_path).run(400)
