@@ -30,6 +30,7 @@ from hmi.web.listener import Server, listen
 log = structlog.get_logger()
 
 _TELL_FAILURE_AGAIN_S = 60.0
+_THREAD_TURN_S = 0.0002
 
 
 def run_hmi(cell_file: Path, site: Site, exposure: Exposure, folder: Path, token: str | None) -> None:
@@ -51,6 +52,8 @@ def run_hmi(cell_file: Path, site: Site, exposure: Exposure, folder: Path, token
         line = stack.enter_context(listen(exposure))
         history = History(folder, settings.journal.keep, settings.journal.max_megabytes)
         floor = stack.enter_context(closing(Floor(cell, settings, history, link.send, time.monotonic())))
+        # The loop gives way to a busy thread at every read of a socket, for 5 ms unless told otherwise.
+        sys.setswitchinterval(_THREAD_TURN_S)
         print(f"The operator's screens are at {exposure.url}", file=sys.stderr, flush=True)
         asyncio.run(_serve(Context(floor, accounts, exposure), link, line, cell_file))
 

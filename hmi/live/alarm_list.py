@@ -17,6 +17,8 @@ from hmi.wording.alarms import alarm_kind
 
 log = structlog.get_logger()
 
+LONGEST_SHELF_S = 86_400
+"""A shelf that seems to last longer has seen the clock set back, and ends."""
 _MOST_LISTED = 5000
 _RANKS = {"high": 0, "medium": 1, "low": 2}
 
@@ -44,7 +46,7 @@ class AlarmList:
             if alarm.cleared_at is None and key not in standing:
                 alarm.cleared_at = now
                 self._save(alarm, _logging(key, now, "cleared"))
-            if alarm.shelf is not None and now >= alarm.shelf.until:
+            if alarm.shelf is not None and not 0 < alarm.shelf.until - now <= LONGEST_SHELF_S + 1:
                 self._unshelve(alarm, None, now)
         for key, detail in standing.items():
             listed = self._listed.get(key)

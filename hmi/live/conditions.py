@@ -85,6 +85,7 @@ class Conditions:
                 kept[lost] = problem[:1].upper() + problem[1:]
             return kept
         due = [name for name in quiet if self._overdue(name, now_s)] if unchanged_s >= SETTLE_S else []
+        due = [name for name in due if Key(name, "controller_silent", "") not in kept]
         if due and len(quiet) == len(names) > 1:
             return kept | {everyone: self._why_silent(due)}
         if quiet and len(quiet) < len(names) and self._returning(active, now_s):

@@ -34,6 +34,7 @@ class Hearing:
         self.connected = False
         self.broker_changed_s = now_s
         self.broker_problem = ""
+        self._aged_s = now_s
 
     def hear(self, status: Status, now_s: float, now: float) -> bool:
         """False for the status of a second controller, while the first is alive."""
@@ -57,6 +58,9 @@ class Hearing:
 
     def age(self, now_s: float) -> list[str]:
         """The machines that have just gone stale."""
+        if now_s - self._aged_s > CONTROLLER_STALE_S:
+            self.broker_changed_s = now_s  # It was the HMI that stood still: no cause to blame anyone yet.
+        self._aged_s = now_s
         gone = [
             name
             for name, heard in self.machines.items()

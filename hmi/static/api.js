@@ -12,7 +12,11 @@ export function address(path, query = {}) {
 export const get = (path, query) => call(address(path, query), {});
 
 export const send = (path, body, method = "POST") =>
-  call(address(path), { method, headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) });
+  call(address(path), {
+    method,
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify(body),
+  });
 
 export async function learnAccess() {
   state.access = await get("login");

@@ -41,7 +41,11 @@ function page() {
   if (document.title !== title) document.title = title;
   return [
     h("header.top", header(name), banner()),
-    h("main", { key: location.hash, class: `${name}-screen`, "data-lost": state.lost }, SCREENS.get(name)(argument)),
+    h(
+      "main",
+      { key: location.hash, class: `${name}-screen`, "data-lost": state.lost },
+      SCREENS.get(name)(argument),
+    ),
     notices(),
   ];
 }

@@ -61,6 +61,7 @@ function patch(element, node) {
   for (const name in { ...before, ...node.properties }) {
     const value = node.properties[name];
     if (value === before[name]) continue;
+    if (name === "value" && element === document.activeElement) continue; // Someone is typing there.
     if (name === "style") restyle(element, before.style ?? {}, value ?? {});
     else if (name.startsWith("on") || LIVE_PROPERTIES.has(name)) element[name] = value ?? null;
     else if (value === null || value === undefined || value === false) element.removeAttribute(name);

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Depends, HTTPException
 from pydantic import ConfigDict, Field
 
 from hmi.live.actions import Wish
+from hmi.live.alarm_list import LONGEST_SHELF_S
 from hmi.views import ActionName, ActionView, AlarmState, View
 from hmi.web.context import Context, Operator, Shared, viewer
 
@@ -44,7 +45,7 @@ class Unshelving(Body):
 
 
 class Shelving(Unshelving):
-    for_s: Annotated[float, Field(ge=1, le=86_400)]
+    for_s: Annotated[float, Field(ge=1, le=LONGEST_SHELF_S)]
     reason: Text = ""
 
 

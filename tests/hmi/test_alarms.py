@@ -130,6 +130,19 @@ def test_a_controller_that_is_never_heard_gets_time_to_start_and_then_an_alarm(b
     assert standing(bench, 10) == [("Weld", "controller_silent")]
 
 
+def test_an_hmi_that_itself_stood_still_blames_no_controller(bench):
+    bench.now_s += 60
+    bench.floor.tick(bench.now_s, bench.now)
+    assert all(machine.stale for machine in bench.picture().machines)
+    assert bench.run().alarms == []
+
+
+def test_a_clock_set_back_does_not_keep_an_alarm_on_the_shelf(bench):
+    bench.floor.alarms.shelve(bench.floor.alarms.find(raised(bench).id), 60, "", "Ann", bench.now)
+    bench.now -= 365 * 86_400
+    assert [alarm.shelf for alarm in bench.run().alarms] == [None]
+
+
 def test_a_lost_counter_is_one_alarm_for_all_of_its_buffers(tmp_path):
     bench = Bench(tmp_path, site=COUNTED_BY_A_GATEWAY)
     for machine, buffer in (("Press", "Bracket.1"), ("Weld", "Hinge.2")):

@@ -12,7 +12,19 @@ const MOST_IN_FLOW = 30;
 const ABOVE_FLOW_REM = 11.5;
 const MOST_CALLED_OUT = 8;
 const MOST_PARTS = 14;
-const LEGEND = { running: "running", changeover: "changing over", starved: "starved", blocked: "blocked", idle: "idle", held: "held", manual: "in manual", down: "down", off_shift: "off shift", unknown: "unknown", stale: "stale" };
+const LEGEND = {
+  running: "running",
+  changeover: "changing over",
+  starved: "starved",
+  blocked: "blocked",
+  idle: "idle",
+  held: "held",
+  manual: "in manual",
+  down: "down",
+  off_shift: "off shift",
+  unknown: "unknown",
+  stale: "stale",
+};
 
 const view = { text: "", part: "", allParts: false };
 let widthPx = 0;
@@ -21,7 +33,8 @@ const matches = (name, text) => name.toLowerCase().includes(text.trim().toLowerC
 const chosen = remembering((cell, text, part) =>
   cell.machines.filter(
     ({ name, operations }) =>
-      (!part || operations.some((operation) => operation.part === part)) && (matches(name, text) || operations.some((operation) => matches(operation.name, text))),
+      (!part || operations.some((operation) => operation.part === part)) &&
+      (matches(name, text) || operations.some((operation) => matches(operation.name, text))),
   ),
 );
 
@@ -43,7 +56,11 @@ function toolbar(plans) {
   const tally = new Map();
   for (const { name } of plans) {
     const machine = state.machines.get(name);
-    const activity = isStale(machine) ? "stale" : machine.status.mode === "shadow" ? "shadow" : machine.status.activity;
+    const activity = isStale(machine)
+      ? "stale"
+      : machine.status.mode === "shadow"
+        ? "shadow"
+        : machine.status.activity;
     tally.set(activity, (tally.get(activity) ?? 0) + 1);
   }
   const many = state.cell.machines.length > 12;
@@ -56,9 +73,23 @@ function toolbar(plans) {
       "ul.legend",
       Object.entries({ ...LEGEND, shadow: "in shadow" })
         .filter(([activity]) => tally.has(activity))
-        .map(([activity, words]) => h("li", { key: activity }, activity !== "shadow" && icon(activity), `${tally.get(activity)} ${words}`)),
+        .map(([activity, words]) =>
+          h(
+            "li",
+            { key: activity },
+            activity !== "shadow" && icon(activity),
+            `${tally.get(activity)} ${words}`,
+          ),
+        ),
     ),
-    many && h("input", { type: "search", value: view.text, oninput, placeholder: "Find a machine or part", "aria-label": "Find a machine or part" }),
+    many &&
+      h("input", {
+        type: "search",
+        value: view.text,
+        oninput,
+        placeholder: "Find a machine or part",
+        "aria-label": "Find a machine or part",
+      }),
   );
 }
 
@@ -67,8 +98,12 @@ function machines(plans) {
   if (!widthPx) return null;
   const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
   if (plans.length > MOST_IN_FLOW) return crowd(plans);
-  if (columnsFor(widthPx / rem) >= 2) return flow(plans, view.part, widthPx / rem, innerHeight / rem - ABOVE_FLOW_REM, rem);
-  return h("div.stack", [...plans].sort((one, other) => urgency(one) - urgency(other)).map((plan) => tile(plan, 5)));
+  if (columnsFor(widthPx / rem) >= 2)
+    return flow(plans, view.part, widthPx / rem, innerHeight / rem - ABOVE_FLOW_REM, rem);
+  return h(
+    "div.stack",
+    [...plans].sort((one, other) => urgency(one) - urgency(other)).map((plan) => tile(plan, 5)),
+  );
 }
 
 const CALM = 9;
@@ -87,49 +122,90 @@ const byName = remembering((plans) => {
 
 // Too many for arrows: all as small tiles that keep their places, and above them those that need a person.
 function crowd(plans) {
-  const called = plans.filter((plan) => urgency(plan) < CALM).sort((one, other) => urgency(one) - urgency(other));
+  const called = plans
+    .filter((plan) => urgency(plan) < CALM)
+    .sort((one, other) => urgency(one) - urgency(other));
   const longest = Math.max(...plans.map((plan) => plan.name.length));
   return [
-    called.length > 0 && h("div.stack", called.slice(0, MOST_CALLED_OUT).map((plan) => tile(plan, 3))),
-    h("div.crowd", { style: { "--name": `${Math.min(longest, 18)}ch` } }, byName("", plans).map((plan) => tile(plan, 0))),
+    called.length > 0 &&
+      h(
+        "div.stack",
+        called.slice(0, MOST_CALLED_OUT).map((plan) => tile(plan, 3)),
+      ),
+    h(
+      "div.crowd",
+      { style: { "--name": `${Math.min(longest, 18)}ch` } },
+      byName("", plans).map((plan) => tile(plan, 0)),
+    ),
     h("p.note", "Each bar is the machine's fullest buffer. Choose a part to see its flow."),
   ];
 }
 
+const routedParts = remembering(
+  (cell) => new Set(cell.machines.flatMap((plan) => plan.operations.map((one) => one.part))),
+);
 const isLate = (part) => part.behind !== null && part.bound !== null && part.behind > part.bound;
 
 function parts() {
   const found = state.parts.filter((part) => matches(part.name, view.text));
   const all = found.length ? found : state.parts;
   const rank = (part) => (all.length > MOST_PARTS && isLate(part) ? 0 : part.finished ? 1 : 2);
-  const shown = [...all].sort((one, other) => rank(one) - rank(other)).slice(0, view.allParts ? 500 : MOST_PARTS);
+  const shown = [...all]
+    .sort((one, other) => rank(one) - rank(other))
+    .slice(0, view.allParts ? 500 : MOST_PARTS);
+  const highest = Math.max(0, ...shown.map((part) => part.behind ?? 0));
+  const normal = shown.some((part) => part.bound !== null)
+    ? "Up to the mark is normal."
+    : "No limit is known.";
   return h(
     "aside.parts",
     { "aria-labelledby": "parts-title" },
     h("h2", { id: "parts-title" }, "Parts against demand"),
-    h("p.note", "Some pieces are always under way. Up to the mark is normal."),
-    h("ul", shown.map(partRow)),
-    all.length > MOST_PARTS && h("button", { onclick: changing(() => (view.allParts = !view.allParts)) }, view.allParts ? "Show fewer" : `Show more of the ${number(all.length)}`),
+    h("p.note", `Some pieces are always under way. ${normal}`),
+    h(
+      "ul",
+      shown.map((part) => partRow(part, highest)),
+    ),
+    all.length > MOST_PARTS &&
+      h(
+        "button",
+        { onclick: changing(() => (view.allParts = !view.allParts)) },
+        view.allParts ? "Show fewer" : `Show more of the ${number(all.length)}`,
+      ),
   );
 }
 
-function partRow(part) {
+function partRow(part, highest) {
   const { name, behind, bound } = part;
   const stale = state.lost || part.stale;
   const late = isLate(part);
-  const verdict = behind === null ? "Unknown" : stale ? "Stale" : late ? "▲ Late" : bound === null && behind > 0 ? "" : "On track";
+  const verdict =
+    behind === null
+      ? "Unknown"
+      : stale
+        ? "Stale"
+        : late
+          ? "▲ Late"
+          : bound === null && behind > 0
+            ? ""
+            : "On track";
   const lag = behind === null ? "" : behind < 0 ? `${number(-behind)} ahead` : `${number(behind)} behind`;
-  const routed = state.cell.machines.some((plan) => plan.operations.some((operation) => operation.part === name));
+  const routed = routedParts("", state.cell).has(name);
   const onclick = changing(() => routed && (view.part = view.part === name ? "" : name));
   return h(
     "li",
     { key: name },
     h(
       routed ? "button.part" : "div.part",
-      { onclick, "aria-pressed": routed && String(view.part === name), "data-part": name, "data-stale": stale },
+      {
+        onclick,
+        "aria-pressed": routed && String(view.part === name),
+        "data-part": name,
+        "data-stale": stale,
+      },
       h("b.name", name),
       h("span.verdict", { class: [late && !stale && "over", stale && "is-stale"] }, verdict),
-      limitBar(behind, bound, late && "low"),
+      limitBar(behind, bound, highest, late && "low"),
       h("span.figure", lag),
     ),
   );

@@ -6,7 +6,11 @@ import { duration, exactTime, number } from "../format.js";
 import { openDialog } from "../widgets/dialog.js";
 import { searcher, switcher } from "../widgets/search.js";
 
-const KINDS = [["decision", "Decisions"], ["request", "Actions"], ["", "Everything"]];
+const KINDS = [
+  ["decision", "Decisions"],
+  ["request", "Actions"],
+  ["", "Everything"],
+];
 const search = searcher("records");
 search.fields.kind = "decision";
 let linkedMachine = "";
@@ -18,7 +22,10 @@ export function decisionsScreen(machine) {
       "div.toolbar",
       h("h1", "Decisions"),
       switcher("Which records", KINDS, search.fields.kind, (kind) => search.set("kind", kind)),
-      h("div.buttons", h("a.button", { href: address("records.csv", search.query()), download: true }, "Export CSV")),
+      h(
+        "div.buttons",
+        h("a.button", { href: address("records.csv", search.query()), download: true }, "Export CSV"),
+      ),
     ),
     search.form(),
     search.results(table),
@@ -35,7 +42,9 @@ function table({ records }) {
       h("td.what", record.summary),
       h("td.more", record.kind === "decision" && h("button", { onclick: () => explain(record) }, "Figures")),
     );
-  const heads = ["Time", "Machine", "What happened", h("span.unseen", "Figures")].map((words) => h("th", { scope: "col" }, words));
+  const heads = ["Time", "Machine", "What happened", h("span.unseen", "Figures")].map((words) =>
+    h("th", { scope: "col" }, words),
+  );
   return records.length > 0 && h("table.log", h("thead", h("tr", heads)), h("tbody", records.map(row)));
 }
 
@@ -53,11 +62,27 @@ function explain({ machine, at, summary, operation, detail, cell_version }) {
       planned && h("td", rounded(credits[name])),
       h("td", rounded(scores?.[name])),
     );
-  const heads = ["Operation", "Waiting", planned && "Due by plan", "Score"].filter(Boolean).map((words) => h("th", { scope: "col" }, words));
+  const heads = ["Operation", "Waiting", planned && "Due by plan", "Score"]
+    .filter(Boolean)
+    .map((words) => h("th", { scope: "col" }, words));
   const body = [
     h("p", `${summary}.`),
-    h("table", h("thead", h("tr", heads)), h("tbody", Object.entries(levels ?? {}).slice(0, 300).map(row))),
-    h("p", "The highest score wins. One without a score was not in the running. ", late_s >= 1 && `The machine was ${duration(late_s)} behind its plan. `, wait_s >= 1 && `The job was not due for another ${duration(wait_s)}.`),
+    h(
+      "table",
+      h("thead", h("tr", heads)),
+      h(
+        "tbody",
+        Object.entries(levels ?? {})
+          .slice(0, 300)
+          .map(row),
+      ),
+    ),
+    h(
+      "p",
+      "The highest score wins. One without a score was not in the running. ",
+      late_s >= 1 && `The machine was ${duration(late_s)} behind its plan. `,
+      wait_s >= 1 && `The job was not due for another ${duration(wait_s)}.`,
+    ),
     h("p.note", `Policy ${policy}, rule ${rule}, cell file ${cell_version}.`),
   ];
   openDialog({ title: `${machine} at ${exactTime(at)}`, body: () => body });

@@ -10,11 +10,21 @@ export function loginScreen() {
   const onsubmit = async (event) => {
     event.preventDefault();
     const credentials = Object.fromEntries(new FormData(event.target));
-    problem = await logIn(credentials).then(() => null, (error) => error.message);
+    problem = await logIn(credentials).then(
+      () => null,
+      (error) => error.message,
+    );
     redraw();
   };
   return h(
     "main.alone",
-    h("form.card", { onsubmit }, h("h1", "Log in to cellctl"), loginFields(), problem && h("p.problem", { role: "alert" }, problem), h("button.primary", "Log in")),
+    h(
+      "form.card",
+      { onsubmit },
+      h("h1", "Log in to cellctl"),
+      loginFields(),
+      problem && h("p.problem", { role: "alert" }, problem),
+      h("button.primary", "Log in"),
+    ),
   );
 }

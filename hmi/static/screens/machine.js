@@ -5,7 +5,7 @@ import { count, duration, exactTime, number, sentence, time } from "../format.js
 import { alarmsOf, changing, isStale, machineLink, state } from "../state.js";
 import { alarmCard } from "../widgets/alarm.js";
 import { polled } from "../widgets/asking.js";
-import { levelBar, levelFigure, reading } from "../widgets/bars.js";
+import { levelBar, levelFigure, readingsOf } from "../widgets/bars.js";
 import { axis, timeline, trend } from "../widgets/charts.js";
 import { commandButtons, instructionPanel } from "../widgets/commands.js";
 import { icon } from "../widgets/icons.js";
@@ -13,7 +13,12 @@ import { modeBadge, progressLine, stateLabel } from "../widgets/job.js";
 import { outcomeWords } from "../widgets/notices.js";
 import { switcher } from "../widgets/search.js";
 
-const WINDOWS = [[3600, "1 h"], [8 * 3600, "8 h"], [86400, "24 h"], [7 * 86400, "7 d"]];
+const WINDOWS = [
+  [3600, "1 h"],
+  [8 * 3600, "8 h"],
+  [86400, "24 h"],
+  [7 * 86400, "7 d"],
+];
 const MOST_BUFFERS = 12;
 const MOST_ALARMS = 3;
 
@@ -31,12 +36,30 @@ export function machineScreen(name) {
   const alarms = alarmsOf(name);
   const past = trends({ machine: name, window_s: windowS() });
   return [
-    h("div.toolbar", back, h("h1", name), modeBadge(machine), stateLabel(machine, stale), commandButtons(plan, machine)),
-    stale && machine.status && h("p.warning.is-stale", `These values are stale. They were last known at ${exactTime(machine.heard_at)}.`),
-    machine.status?.mode === "shadow" && h("p.warning.shadow", h("b", "Shadow mode: this is only what the controller would do."), " Nothing is sent to the machine. Only the counts are real."),
+    h(
+      "div.toolbar",
+      back,
+      h("h1", name),
+      modeBadge(machine),
+      stateLabel(machine, stale),
+      commandButtons(plan, machine),
+    ),
+    stale &&
+      machine.status &&
+      h(
+        "p.warning.is-stale",
+        `These values are stale. They were last known at ${exactTime(machine.heard_at)}.`,
+      ),
+    machine.status?.mode === "shadow" &&
+      h(
+        "p.warning.shadow",
+        h("b", "Shadow mode: this is only what the controller would do."),
+        " Nothing is sent to the machine. Only the counts are real.",
+      ),
     instructionPanel(machine),
     alarms.length > 0 && h("ul.alarms", alarms.slice(0, MOST_ALARMS).map(alarmCard)),
-    alarms.length > MOST_ALARMS && h("a", { href: "#/alarms" }, `and ${count(alarms.length - MOST_ALARMS, "more alarm")}`),
+    alarms.length > MOST_ALARMS &&
+      h("a", { href: "#/alarms" }, `and ${count(alarms.length - MOST_ALARMS, "more alarm")}`),
     h("div.pair", now(machine, stale), next(plan, machine, stale)),
     lately(plan, machine, stale, past),
     actions(name),
@@ -45,7 +68,7 @@ export function machineScreen(name) {
 
 function now(machine, stale) {
   const { status } = machine;
-  const job = status?.job;
+  const job = status?.activity === "unknown" ? null : status?.job;
   const lost = job?.phase === "run" ? job.used - job.made : 0;
   return h(
     "section.card",
@@ -54,7 +77,7 @@ function now(machine, stale) {
     h("p.lead", machine.sentence),
     job && job.phase !== "waiting" && progressLine(status),
     lost > 0 && h("p.note", `Waiting for pieces has shortened this batch by ${number(lost)}.`),
-    machine.why && h("p", machine.why),
+    job && h("p", machine.why),
     status?.set_up_for && status.mode !== "shadow" && h("p.note", `Set up for ${status.set_up_for}.`),
   );
 }
@@ -64,60 +87,114 @@ function next(plan, machine, stale) {
   const jobs = status?.next_jobs ?? [];
   const when = (job, at) => {
     const soon = job.in_s < 1 ? "now" : `in ${duration(job.in_s)}`;
-    return status.speed === 1 && at !== null ? [h("b", time(at)), h("span.note", ` ${at - state.at > job.in_s + 60 ? "after a break" : soon}`)] : soon;
+    return status.speed === 1 && at !== null
+      ? [h("b", time(at)), h("span.note", ` ${at - state.at > job.in_s + 60 ? "after a break" : soon}`)]
+      : soon;
   };
   const row = (job, index) =>
     h(
       "tr",
-      h("th", { scope: "row" }, job.operation, index === 0 && job.operation === status.asked_for && h("span.badge", "Asked for")),
+      h(
+        "th",
+        { scope: "row" },
+        job.operation,
+        index === 0 && job.operation === status.asked_for && h("span.badge", "Asked for"),
+      ),
       h("td", when(job, machine.next_at[index])),
       h("td", job.changeover_s ? duration(job.changeover_s) : "none"),
       h("td", number(job.quota)),
     );
-  const unforeseen = plan.operations.length === 1 ? `It runs only ${plan.operations[0].name}, so no changeover is coming.` : "None can be foreseen at present.";
+  const unforeseen =
+    plan.operations.length === 1
+      ? `It runs only ${plan.operations[0].name}, so no changeover is coming.`
+      : "None can be foreseen at present.";
   const stopped = status && (status.held_by !== null || ["down", "manual"].includes(status.activity));
   return h(
     "section.card",
     { "data-stale": stale },
     h("h2", "Next jobs"),
     jobs.length
-      ? h("table", h("thead", h("tr", ["Operation", "Expected", "Changeover", "Pieces"].map((words) => h("th", { scope: "col" }, words)))), h("tbody", jobs.slice(0, 5).map(row)))
+      ? h(
+          "table",
+          h(
+            "thead",
+            h(
+              "tr",
+              ["Operation", "Expected", "Changeover", "Pieces"].map((words) =>
+                h("th", { scope: "col" }, words),
+              ),
+            ),
+          ),
+          h("tbody", jobs.slice(0, 5).map(row)),
+        )
       : h("p", status?.asked_for ? `${status.asked_for}, as asked for.` : unforeseen),
     jobs.length > 0 && stopped && h("p.note", "These times hold only if the machine goes on now."),
   );
 }
 
 function lately(plan, machine, stale, { answer: past, problem }) {
-  const shown = plan.buffers.slice(0, view.allBuffers ? 300 : MOST_BUFFERS);
+  const shown = readingsOf(machine, plan).slice(0, view.allBuffers ? 300 : MOST_BUFFERS);
   const feeds = new Map(plan.operations.map((operation) => [operation.name, operation.feeds]));
   const outdated = state.lost || Boolean(problem);
   return [
     h(
       "section.card.past",
       { "data-stale": outdated },
-      h("div.toolbar", h("h2", machine.status?.mode === "shadow" ? "Timeline of what it would have done" : "Timeline and time spent"), switcher("Time shown", WINDOWS, windowS(), (value) => (view.windowS = value))),
-      problem && !state.lost && h("p.problem", problem),
+      h(
+        "div.toolbar",
+        h(
+          "h2",
+          machine.status?.mode === "shadow"
+            ? "Timeline of what it would have done"
+            : "Timeline and time spent",
+        ),
+        switcher("Time shown", WINDOWS, windowS(), (value) => (view.windowS = value)),
+      ),
+      problem && !past && h("p.problem", problem),
       past && timeline(past),
     ),
     h(
       "section.card.past",
       { "data-stale": stale || outdated },
       h("h2", "Buffers"),
-      shown.map((buffer) => bufferLane(reading(machine, buffer), feeds.get(buffer.operation), past)),
+      shown.map((one) => bufferLane(one, feeds.get(one.operation), past)),
       past && axis(past),
-      plan.buffers.length > MOST_BUFFERS && h("button", { onclick: changing(() => (view.allBuffers = !view.allBuffers)) }, view.allBuffers ? "Show fewer" : `Show more of the ${number(plan.buffers.length)}`),
+      plan.buffers.length > MOST_BUFFERS &&
+        h(
+          "button",
+          { onclick: changing(() => (view.allBuffers = !view.allBuffers)) },
+          view.allBuffers ? "Show fewer" : `Show more of the ${number(plan.buffers.length)}`,
+        ),
     ),
   ];
 }
 
 function bufferLane(one, feeds, past) {
-  const limits = [one.due && "due from the store", one.bound !== null && `bound ${number(one.bound)}`, one.capacity !== null && `room for ${number(one.capacity)}`];
+  const limits = [
+    one.due && "due from the store",
+    one.bound !== null && `bound ${number(one.bound)}`,
+    one.capacity !== null && `room for ${number(one.capacity)}`,
+  ];
   return h(
     "div.lane.level",
     { key: one.name, "data-buffer": one.name },
-    h("span.about", h("b", one.name), h("span.note", feeds.length ? ["then ", feeds.map((name, at) => [at > 0 && ", ", h("a", { href: machineLink(name) }, name)])] : "then out")),
+    h(
+      "span.about",
+      h("b", one.name),
+      h(
+        "span.note",
+        feeds.length
+          ? ["then ", feeds.map((name, at) => [at > 0 && ", ", h("a", { href: machineLink(name) }, name)])]
+          : "then out",
+      ),
+    ),
     past && !one.uncounted ? trend(past, one) : h("span"),
-    h("span.about", levelFigure(one), levelBar(one), h("span.note", one.remark ?? limits.filter(Boolean).join(", "))),
+    h(
+      "span.about",
+      levelFigure(one),
+      levelBar(one),
+      h("span.note", one.remark ?? limits.filter(Boolean).join(", ")),
+    ),
     one.problem && h("p.note", `Unknown: ${sentence(one.problem)}`),
   );
 }
@@ -126,9 +203,23 @@ function actions(name) {
   const recent = state.actions.filter((action) => action.machine === name).slice(0, 5);
   return h(
     "section.card",
-    h("div.toolbar", h("h2", "Recent actions"), h("a.button", { href: `#/decisions/${encodeURIComponent(name)}` }, "Its decisions")),
+    h(
+      "div.toolbar",
+      h("h2", "Recent actions"),
+      h("a.button", { href: `#/decisions/${encodeURIComponent(name)}` }, "Its decisions"),
+    ),
     recent.length
-      ? h("ul.actions", recent.map((action) => h("li", { key: action.id }, h("span.note", exactTime(action.at)), h("span", `${action.summary}, by ${action.by}. `, h("b", outcomeWords(action))))))
+      ? h(
+          "ul.actions",
+          recent.map((action) =>
+            h(
+              "li",
+              { key: action.id },
+              h("span.note", exactTime(action.at)),
+              h("span", `${action.summary}, by ${action.by}. `, h("b", outcomeWords(action))),
+            ),
+          ),
+        )
       : h("p.note", "None lately."),
   );
 }

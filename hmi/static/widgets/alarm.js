@@ -9,7 +9,12 @@ import { priorityMark } from "./icons.js";
 import { asOperator } from "./login.js";
 import { reporting } from "./notices.js";
 
-const SHELF_TIMES = [["900", "15 minutes"], ["3600", "1 hour"], ["28800", "8 hours"], ["86400", "24 hours"]];
+const SHELF_TIMES = [
+  ["900", "15 minutes"],
+  ["3600", "1 hour"],
+  ["28800", "8 hours"],
+  ["86400", "24 hours"],
+];
 
 export const alarmTitle = ({ title, subject }) => (subject ? `${title} (${subject})` : title);
 export const alarmName = (alarm) => [alarm.machine, alarmTitle(alarm)].filter(Boolean).join(": ");
@@ -19,15 +24,22 @@ export const acknowledge = (alarms) =>
 
 export function alarmCard(alarm) {
   const standing = alarm.cleared_at === null;
-  const stale = standing && (state.lost || (state.machines.get(alarm.machine)?.stale && alarm.alarm !== "controller_silent"));
-  const button = (words, act, look) => h("button", { key: words, class: look, disabled: state.lost, onclick: asOperator(act) }, words);
+  const stale =
+    standing &&
+    (state.lost || (state.machines.get(alarm.machine)?.stale && alarm.alarm !== "controller_silent"));
+  const button = (words, act, look) =>
+    h("button", { key: words, class: look, disabled: state.lost, onclick: asOperator(act) }, words);
   return h(
     "li.alarm",
     { key: alarm.id, class: standing && !alarm.shelf && alarm.priority, "data-stale": stale },
     priorityMark(alarm),
     h(
       "div.about",
-      h("h2", alarm.machine && [h("a", { href: machineLink(alarm.machine) }, alarm.machine), ": "], alarmTitle(alarm)),
+      h(
+        "h2",
+        alarm.machine && [h("a", { href: machineLink(alarm.machine) }, alarm.machine), ": "],
+        alarmTitle(alarm),
+      ),
       alarm.detail && h("p", sentence(alarm.detail)),
       standing && [h("p", alarm.consequence), h("p", h("b", "What to do: "), alarm.action)],
       h("p.note", facts(alarm, stale).filter(Boolean).join(" · ")),
@@ -36,7 +48,9 @@ export function alarmCard(alarm) {
       "div.buttons",
       isCalling(alarm) && button("Acknowledge", () => acknowledge([alarm]), "primary"),
       alarm.shelf
-        ? button("Unshelve", () => reporting("Not unshelved", () => send("alarms/unshelve", { id: alarm.id })))
+        ? button("Unshelve", () =>
+            reporting("Not unshelved", () => send("alarms/unshelve", { id: alarm.id })),
+          )
         : button("Shelve", () => askToShelve(alarm)),
     ),
   );
@@ -48,13 +62,16 @@ const facts = (alarm, stale) => [
   alarm.times > 1 && `${alarm.times} times`,
   alarm.cleared_at !== null && `cleared ${exactTime(alarm.cleared_at)}`,
   alarm.acknowledged_by && `acknowledged by ${alarm.acknowledged_by}`,
-  alarm.shelf && `shelved by ${alarm.shelf.by} until ${time(alarm.shelf.until)}${alarm.shelf.reason && `: ${alarm.shelf.reason}`}`,
+  alarm.shelf &&
+    `shelved by ${alarm.shelf.by} until ${time(alarm.shelf.until)}${alarm.shelf.reason && `: ${alarm.shelf.reason}`}`,
   stale && "stale: it may have cleared since",
 ];
 
 function askToShelve(alarm) {
   // One that chatters has a new id by the time that the question is answered.
-  const latest = () => state.alarms.find((one) => ["machine", "alarm", "subject"].every((key) => one[key] === alarm[key])) ?? alarm;
+  const latest = () =>
+    state.alarms.find((one) => ["machine", "alarm", "subject"].every((key) => one[key] === alarm[key])) ??
+    alarm;
   openDialog({
     title: `Shelve “${alarmName(alarm)}”?`,
     verb: "Shelve",

@@ -14,10 +14,14 @@ export function polled(path, everyMs) {
       const startedMs = performance.now();
       mine.dueMs = Infinity;
       get(path, query)
-        .then((answer) => Object.assign(mine, { answer, problem: null }), (error) => (mine.problem = error.message))
+        .then(
+          (answer) => Object.assign(mine, { answer, problem: null }),
+          (error) => (mine.problem = error.message),
+        )
         .then(() => {
           // A slow search is repeated less often, so that it leaves the server free.
-          mine.dueMs = performance.now() + Math.max(everyMs, mine.problem ? 0 : 10 * (performance.now() - startedMs));
+          mine.dueMs =
+            performance.now() + Math.max(everyMs, mine.problem ? 0 : 10 * (performance.now() - startedMs));
           redraw();
         });
     }

@@ -21,7 +21,13 @@ const line = (look, href, mark, head, rest, tail) =>
   );
 
 const serverLost = () =>
-  line("is-stale", null, icon("stale"), `All values are stale: no word from the HMI server since ${exactTime(state.at)}.`, "This page keeps trying.");
+  line(
+    "is-stale",
+    null,
+    icon("stale"),
+    `All values are stale: no word from the HMI server since ${exactTime(state.at)}.`,
+    "This page keeps trying.",
+  );
 
 function lines() {
   const machines = [...state.machines.values()];
@@ -31,39 +37,67 @@ function lines() {
   const shown = [alarms.length > 0 && alarmLine(alarms), asking.length > 0 && askingLine(asking)];
   // An alarm of the silence says the same, and what to do.
   if (stale.length && !alarms.some((alarm) => isStanding(alarm) && /silent|broker/.test(alarm.alarm))) {
-    shown.unshift(staleLine(stale, machines));
+    shown.push(staleLine(stale, machines));
   }
   return shown.some(Boolean) ? shown : quietLine(machines.filter((machine) => !machine.stale));
 }
 
 function alarmLine(alarms) {
   const [worst] = alarms;
-  const alarm = alarms.find((one) => isStanding(one) && isCalling(one) && one.priority === worst.priority) ?? worst;
+  const alarm =
+    alarms.find((one) => isStanding(one) && isCalling(one) && one.priority === worst.priority) ?? worst;
   const tail = alarms.length > 1 && `+${alarms.length - 1} more`;
   if (!isStanding(alarm)) {
-    return line("", "#/alarms", priorityMark(alarm), `${alarmName(alarm)} has cleared.`, "Acknowledge it when you have seen it.", tail);
+    return line(
+      "",
+      "#/alarms",
+      priorityMark(alarm),
+      `${alarmName(alarm)} has cleared.`,
+      "Acknowledge it when you have seen it.",
+      tail,
+    );
   }
-  return line(alarm.priority, "#/alarms", priorityMark(alarm), `${alarmName(alarm)}.`, alarm.priority === "low" ? alarm.consequence : alarm.action, tail);
+  return line(
+    alarm.priority,
+    "#/alarms",
+    priorityMark(alarm),
+    `${alarmName(alarm)}.`,
+    alarm.priority === "low" ? alarm.consequence : alarm.action,
+    tail,
+  );
 }
 
 function askingLine(asking) {
   const machine = asking.find((one) => instructionFor(one).action === "changeover") ?? asking[0];
   const words = `${machine.name}: ${instructionWords(instructionFor(machine))}.`;
-  return line("asks", machineLink(machine.name), icon("manual"), words, null, asking.length > 1 && `+${asking.length - 1} more`);
+  return line(
+    "asks",
+    machineLink(machine.name),
+    icon("manual"),
+    words,
+    null,
+    asking.length > 1 && `+${asking.length - 1} more`,
+  );
 }
 
 function staleLine(stale, machines) {
-  if (!state.health.broker_connected) return line("is-stale", null, icon("stale"), "All values are stale: the broker can't be reached.");
+  if (!state.health.broker_connected)
+    return line("is-stale", null, icon("stale"), "All values are stale: the broker can't be reached.");
   const who = stale.length === 1 ? stale[0].name : `${stale.length} of ${machines.length} machines`;
-  const words = stale.some((machine) => machine.status) ? `Values are stale for ${who}.` : `Waiting to hear from ${who}.`;
+  const words = stale.some((machine) => machine.status)
+    ? `Values are stale for ${who}.`
+    : `Waiting to hear from ${who}.`;
   return line("is-stale", null, icon("stale"), words);
 }
 
 function quietLine(machines) {
   const blind = machines.filter(({ status }) => status.activity === "unknown").length;
   const among = (test, words) => {
-    const found = machines.filter(({ status }) => test(status));
-    return found.length > 0 && `${found.length === 1 ? `${found[0].name} is` : `${found.length} machines are`} ${words}.`;
+    const found = machines.filter(({ status }) => status.mode !== "shadow" && test(status));
+    return (
+      found.length > 0 &&
+      `${found.length === 1 ? `${found[0].name} is` : `${found.length} machines are`} ${words}.`
+    );
   };
   const shelved = state.alarms.filter((alarm) => alarm.shelf).length;
   const notes = [
@@ -72,6 +106,18 @@ function quietLine(machines) {
     among((status) => status.activity === "down", "down"),
     shelved > 0 && `${count(shelved, "alarm")} shelved.`,
   ].filter(Boolean);
-  if (blind) return line("is-stale", null, icon("unknown"), `The state of ${count(blind, "machine")} is unknown.`, notes.join(" "));
-  return line("quiet", null, icon("fine"), notes.length ? `No alarm calls. ${notes.join(" ")}` : "Nothing needs a person.");
+  if (blind)
+    return line(
+      "is-stale",
+      null,
+      icon("unknown"),
+      `The state of ${count(blind, "machine")} is unknown.`,
+      notes.join(" "),
+    );
+  return line(
+    "quiet",
+    null,
+    icon(notes.length ? "idle" : "fine"),
+    notes.length ? notes.join(" ") : "Nothing needs a person.",
+  );
 }

@@ -16,8 +16,9 @@ function bar(value, mark, full, trouble) {
   );
 }
 
-export const limitBar = (value, limit, trouble) =>
-  bar(value, limit, Math.max(1, (limit ?? 0) * HEADROOM, limit == null ? roundUp(value) : value), trouble);
+// Bars without a limit share a scale that fits the `highest` of them, so that they can be compared.
+export const limitBar = (value, limit, highest, trouble) =>
+  bar(value, limit, limit == null ? roundUp(highest) : Math.max(1, limit * HEADROOM, value), trouble);
 
 // The next of 10, 20, 50, 100, ...
 export function roundUp(value) {
@@ -25,8 +26,13 @@ export function roundUp(value) {
   return [1, 2, 5, 10].map((step) => step * decade).find((round) => round >= (value ?? 0));
 }
 
-// A buffer of the cell file, with what its controller says of it.
-export function reading(machine, buffer) {
+// The machine's buffers as the cell file has them, with what its controller says of each.
+export function readingsOf(machine, plan) {
+  const highest = plan.buffers.reduce((most, { name }) => Math.max(most, machine.levels[name] ?? 0), 0);
+  return plan.buffers.map((buffer) => reading(machine, buffer, highest));
+}
+
+function reading(machine, buffer, highest) {
   const told = machine.status?.buffers[buffer.name];
   const level = machine.levels[buffer.name] ?? null;
   const due = buffer.is_store && told?.owed != null;
@@ -43,6 +49,7 @@ export function reading(machine, buffer) {
     bound,
     capacity,
     limit,
+    highest,
     due,
     uncounted,
     problem: told?.problem,
@@ -52,11 +59,18 @@ export function reading(machine, buffer) {
   };
 }
 
-export const levelBar = (one) => (one.uncounted ? h("span.store", "from the store") : limitBar(one.level, one.limit, one.trouble));
+export const levelBar = (one) =>
+  one.uncounted
+    ? h("span.store", "from the store")
+    : limitBar(one.level, one.limit, one.highest, one.trouble);
 
 export const levelFigure = (one) =>
   h(
     "span.figure",
     { class: one.trouble && "over" },
-    !one.uncounted && [one.trouble && "▲", h("b", number(one.level)), one.limit !== null && ` / ${number(one.limit)}`],
+    !one.uncounted && [
+      one.trouble && "▲",
+      h("b", number(one.level)),
+      one.limit !== null && ` / ${number(one.limit)}`,
+    ],
   );

@@ -7,12 +7,23 @@ import { roundUp } from "./bars.js";
 const WIDTH = 1000;
 const HEIGHT = 100;
 const ALWAYS = { running: "Running", changeover: "Changing over", starved: "Starved", down: "Down" };
-const IF_SEEN = { blocked: "Blocked", idle: "Idle", held: "Held", manual: "In manual", off_shift: "Off shift", unknown: "Unknown" };
+const IF_SEEN = {
+  blocked: "Blocked",
+  idle: "Idle",
+  held: "Held",
+  manual: "In manual",
+  off_shift: "Off shift",
+  unknown: "Unknown",
+};
 
 const share = (past, at) => (at - past.since) / (past.until - past.since);
 const x = (past, at) => (WIDTH * share(past, at)).toFixed(1);
 const canvas = (label, ...shapes) =>
-  h("svg.chart", { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none", role: "img", "aria-label": label }, shapes);
+  h(
+    "svg.chart",
+    { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none", role: "img", "aria-label": label },
+    shapes,
+  );
 
 // A demo's clock times would not fit its durations, so it shows how long ago instead.
 export function axis(past) {
@@ -20,14 +31,23 @@ export function axis(past) {
     const at = past.since + part * (past.until - past.since);
     return part === 1 ? "now" : past.speed === 1 ? time(at) : `−${duration((past.until - at) * past.speed)}`;
   };
-  return h("div.lane.axis", h("span"), h("span.ticks", [0, 0.25, 0.5, 0.75, 1].map((part) => h("span", { style: { left: percent(part) } }, label(part)))));
+  return h(
+    "div.lane.axis",
+    h("span"),
+    h(
+      "span.ticks",
+      [0, 0.25, 0.5, 0.75, 1].map((part) => h("span", { style: { left: percent(part) } }, label(part))),
+    ),
+  );
 }
 
 // One lane for each activity, so that place tells them apart. Beside each is the time spent in it.
 export function timeline(past) {
   const known = Object.values(past.spent_s).reduce((sum, seconds) => sum + seconds, 0);
   const unrecorded = (past.until - past.since) * past.speed - known;
-  const lanes = Object.entries({ ...ALWAYS, ...IF_SEEN }).filter(([activity]) => activity in ALWAYS || past.spent_s[activity] > 0);
+  const lanes = Object.entries({ ...ALWAYS, ...IF_SEEN }).filter(
+    ([activity]) => activity in ALWAYS || past.spent_s[activity] > 0,
+  );
   const gaps = gapsIn(past);
   return [
     h("div.lane", h("span.name", "Job"), h("span.jobs", jobs(past))),
@@ -38,17 +58,33 @@ export function timeline(past) {
         "div.lane",
         { key: activity, "data-activity": activity },
         h("span.name", words),
-        canvas(`When it was ${words.toLowerCase()}`, h("path.gap", { d: blocks(past, gaps) }), h("path.block", { class: activity, d: blocks(past, spans) })),
-        h("span.figure", known ? [h("b", duration(spent)), h("span.share", `${Math.round((100 * spent) / known)}%`)] : "?"),
+        canvas(
+          `When it was ${words.toLowerCase()}`,
+          h("path.gap", { d: blocks(past, gaps) }),
+          h("path.block", { class: activity, d: blocks(past, spans) }),
+        ),
+        h(
+          "span.figure",
+          known ? [h("b", duration(spent)), h("span.share", `${Math.round((100 * spent) / known)}%`)] : "?",
+        ),
       );
     }),
     axis(past),
-    unrecorded > 0.02 * known && h("p.note", `Nothing was recorded for ${duration(unrecorded)} of this time (shaded). The shares leave it out.`),
+    unrecorded > 0.02 * known &&
+      h(
+        "p.note",
+        `Nothing was recorded for ${duration(unrecorded)} of this time (shaded). The shares leave it out.`,
+      ),
   ];
 }
 
 const blocks = (past, spans) =>
-  spans.map((span) => `M${x(past, span.at)} 0H${Math.max(x(past, span.until), Number(x(past, span.at)) + 0.6)}V${HEIGHT}H${x(past, span.at)}z`).join("");
+  spans
+    .map(
+      (span) =>
+        `M${x(past, span.at)} 0H${Math.max(x(past, span.until), Number(x(past, span.at)) + 0.6)}V${HEIGHT}H${x(past, span.at)}z`,
+    )
+    .join("");
 
 function gapsIn(past) {
   const ends = [past.since, ...past.spans.map((span) => span.until)];
@@ -65,7 +101,11 @@ function jobs(past) {
   }
   return runs.map(({ at, until, operation }) => {
     const width = share(past, until) - share(past, at);
-    return h("span", { title: operation, style: { left: percent(share(past, at)), width: percent(width) } }, h("span", operation));
+    return h(
+      "span",
+      { title: operation, style: { left: percent(share(past, at)), width: percent(width) } },
+      h("span", operation),
+    );
   });
 }
 

@@ -14,7 +14,8 @@ let resting = false;
 
 export function commandButtons(plan, machine) {
   const disabled = isStale(machine) || isPending(machine.name);
-  const button = (words, ask) => h("button", { key: words, disabled, onclick: asOperator(() => ask(machine, plan)) }, words);
+  const button = (words, ask) =>
+    h("button", { key: words, disabled, onclick: asOperator(() => ask(machine, plan)) }, words);
   return h(
     "div.buttons",
     machine.status?.held_by ? button("Resume", askToResume) : button("Hold", askToHold),
@@ -26,17 +27,27 @@ function ask(machine, action, dialog) {
   const shadow = machine.status.mode === "shadow";
   openDialog({
     ...dialog,
-    body: () => [dialog.body, shadow && h("p", h("b", "In shadow mode this changes only what is shown. The machine is not affected."))],
+    body: () => [
+      dialog.body,
+      shadow &&
+        h("p", h("b", "In shadow mode this changes only what is shown. The machine is not affected.")),
+    ],
     submit: (form) => act({ machine: machine.name, action, ...form }),
   });
 }
 
 function askToHold(machine) {
-  const effect = machine.status.mode === "operator" ? "It gets no new instruction" : "It finishes its piece or its changeover, then waits";
+  const effect =
+    machine.status.mode === "operator"
+      ? "It gets no new instruction"
+      : "It finishes its piece or its changeover, then waits";
   ask(machine, "hold", {
     title: `Hold ${machine.name}?`,
     verb: `Hold ${machine.name}`,
-    body: [h("p", `${effect} until someone resumes it.`), h("p", h("b", "A hold is not a safety stop."), " Lock the machine out before you reach into it.")],
+    body: [
+      h("p", `${effect} until someone resumes it.`),
+      h("p", h("b", "A hold is not a safety stop."), " Lock the machine out before you reach into it."),
+    ],
   });
 }
 
@@ -44,19 +55,28 @@ function askToResume(machine) {
   ask(machine, "resume", {
     title: `Resume ${machine.name}?`,
     verb: `Resume ${machine.name}`,
-    body: h("p", `It was held by ${machine.status.held_by}. `, h("b", "It may start at once: see that everyone is clear of it.")),
+    body: h(
+      "p",
+      `It was held by ${machine.status.held_by}. `,
+      h("b", "It may start at once: see that everyone is clear of it."),
+    ),
   });
 }
 
 function askWhatNext(machine, plan) {
   const options = plan.operations.map(({ name }) => {
-    const levels = plan.buffers.filter((buffer) => buffer.operation === name).map((buffer) => number(machine.levels[buffer.name]));
+    const levels = plan.buffers
+      .filter((buffer) => buffer.operation === name)
+      .map((buffer) => number(machine.levels[buffer.name]));
     return [name, h("b", name), h("span.note", `${levels.join(" + ")} waiting`)];
   });
   ask(machine, "run_next", {
     title: `What should ${machine.name} run next?`,
     verb: "Run it next",
-    body: [choices("Operation", "operation", options), h("p", "The present job is finished first. Other parts wait longer, and are caught up afterwards.")],
+    body: [
+      choices("Operation", "operation", options),
+      h("p", "The present job is finished first. Other parts wait longer, and are caught up afterwards."),
+    ],
   });
 }
 
@@ -70,17 +90,34 @@ export function instructionPanel(machine) {
     const made = isRun ? Number(event.target.elements.made.value) : undefined;
     asOperator(() => confirm({ machine: machine.name, action: "confirm", seq, made }))();
   };
-  const made = { name: "made", type: "number", inputmode: "numeric", min: 0, max: 32767, required: true, value: quota ?? "" };
+  const made = {
+    name: "made",
+    type: "number",
+    inputmode: "numeric",
+    min: 0,
+    max: 32767,
+    required: true,
+    value: quota ?? "",
+  };
   return h(
     "form.instruction",
     { key: seq, onsubmit, "aria-label": "Instruction", "data-stale": isStale(machine) },
     h(
       "div.order",
       h("h2", instructionWords(instruction)),
-      h("p", isRun ? "Press the button when you have finished. If you made another number, put it in first." : "Press the button when the machine is ready to run."),
+      h(
+        "p",
+        isRun
+          ? "Press the button when you have finished. If you made another number, put it in first."
+          : "Press the button when the machine is ready to run.",
+      ),
     ),
     isRun && h("label.field", "Pieces made", h("input", made)),
-    h("button.primary.large", { disabled: isStale(machine) || resting || isPending(machine.name) }, isRun ? "Run done" : "Changeover done"),
+    h(
+      "button.primary.large",
+      { disabled: isStale(machine) || resting || isPending(machine.name) },
+      isRun ? "Run done" : "Changeover done",
+    ),
   );
 }
 

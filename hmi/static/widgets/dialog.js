@@ -63,6 +63,11 @@ export const choices = (legend, name, options, chosen) =>
     "fieldset.choices",
     h("legend", legend),
     options.map(([value, ...words]) =>
-      h("label", { key: value }, h("input", { type: "radio", name, value, required: true, checked: value === chosen }), words),
+      h(
+        "label",
+        { key: value },
+        h("input", { type: "radio", name, value, required: true, checked: value === chosen }),
+        words,
+      ),
     ),
   );

@@ -34,14 +34,28 @@ const arranged = remembering((plans, part, widthRem, heightRem, rem) => {
   const ends = links.map((link) => link.ends);
   const rows = Math.ceil(names.length / columnsFor(widthRem));
   const grid = place(names, ends, Math.ceil(names.length / rows));
-  const bufferRows = Math.min(rows === 1 ? 14 : rows === 2 ? 7 : 4, Math.max(...plans.map((plan) => plan.buffers.length)));
+  const bufferRows = Math.min(
+    rows === 1 ? 14 : rows === 2 ? 7 : 4,
+    Math.max(...plans.map((plan) => plan.buffers.length)),
+  );
   const height = TILE_BASE + BUFFER_ROW * bufferRows;
   // Room to spare goes to larger tiles, which can be read from further off, and then to wider aisles.
   const fits = [heightRem / (rows * (height + GAP_Y)), widthRem / (grid.columns * (NARROWEST + GAP_X))];
   const zoom = Math.max(1, Math.min(LARGEST_ZOOM, ...fits));
-  const gapY = Math.max(GAP_Y, Math.min(2 * GAP_Y, (heightRem / zoom - rows * height) / Math.max(1, rows - 1)));
-  const width = Math.min(names.length === 1 ? 2 * WIDEST : WIDEST, (widthRem / zoom + GAP_X) / grid.columns - GAP_X);
-  const routes = route(ends, grid, { width: width * rem, height: height * rem, gapX: GAP_X * rem, gapY: gapY * rem });
+  const gapY = Math.max(
+    GAP_Y,
+    Math.min(2 * GAP_Y, (heightRem / zoom - rows * height) / Math.max(1, rows - 1)),
+  );
+  const width = Math.min(
+    names.length === 1 ? 2 * WIDEST : WIDEST,
+    (widthRem / zoom + GAP_X) / grid.columns - GAP_X,
+  );
+  const routes = route(ends, grid, {
+    width: width * rem,
+    height: height * rem,
+    gapX: GAP_X * rem,
+    gapY: gapY * rem,
+  });
   links.forEach((link, at) => (link.path = pathThrough(routes[at])));
   const style = {
     "grid-template-columns": `repeat(${grid.columns}, ${width}rem)`,
@@ -63,7 +77,11 @@ export function flow(plans, part, widthRem, heightRem, rem) {
       "svg.arrows",
       { "aria-hidden": "true" },
       ["still", "moving"].map((look) =>
-        h("marker", { ...marker, id: `arrow-${look}`, class: look, markerUnits: "userSpaceOnUse", orient: "auto" }, h("path", { d: "M0 0l10 5-10 5z" })),
+        h(
+          "marker",
+          { ...marker, id: `arrow-${look}`, class: look, markerUnits: "userSpaceOnUse", orient: "auto" },
+          h("path", { d: "M0 0l10 5-10 5z" }),
+        ),
       ),
       links.map(arrow),
     ),
@@ -74,7 +92,15 @@ export function flow(plans, part, widthRem, heightRem, rem) {
 function arrow({ ends, operations, path }) {
   const machine = state.machines.get(ends[0]);
   const { status } = machine;
-  const moving = !isStale(machine) && status.mode !== "shadow" && status.activity === "running" && operations.includes(status.job?.operation);
+  const moving =
+    !isStale(machine) &&
+    status.mode !== "shadow" &&
+    status.activity === "running" &&
+    operations.includes(status.job?.operation);
   const look = moving ? "moving" : "still";
-  return h("path.arrow", { d: path, class: look, "marker-end": `url(#arrow-${look})` }, h("title", `${ends.join(" → ")}: ${operations.join(", ")}`));
+  return h(
+    "path.arrow",
+    { d: path, class: look, "marker-end": `url(#arrow-${look})` },
+    h("title", `${ends.join(" → ")}: ${operations.join(", ")}`),
+  );
 }

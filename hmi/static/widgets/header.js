@@ -8,7 +8,8 @@ import { askToLogIn, askToLogOut } from "./login.js";
 export function header(screen) {
   const calling = state.alarms.filter(isCalling).length;
   const current = screen === "machine" ? "cell" : screen;
-  const link = (name, ...words) => h("a", { href: `#/${name}`, "aria-current": name === current && "page" }, words);
+  const link = (name, ...words) =>
+    h("a", { href: `#/${name}`, "aria-current": name === current && "page" }, words);
   const { speed } = state.health;
   const login = state.access?.login;
   return h(
@@ -22,7 +23,7 @@ export function header(screen) {
       link("decisions", "Decisions"),
     ),
     speed !== 1 && h("span.pace", `Demo at ${number(speed)}× speed`),
-    h("span.clock", time(state.at)),
+    h("span.clock", state.lost ? "--:--" : time(state.at)),
     login && !login.lapsed
       ? h("button.who", { onclick: askToLogOut }, login.name, h("span.role", ` · ${login.role}`))
       : h("button.who", { onclick: () => askToLogIn() }, "Log in"),

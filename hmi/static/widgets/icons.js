@@ -28,7 +28,11 @@ const PRIORITIES = {
 
 export function icon(name) {
   const path = FILLED[name] ?? OUTLINED[name] ?? OUTLINED.unknown;
-  const properties = { viewBox: "0 0 16 16", "aria-hidden": "true", class: name in FILLED ? "filled" : "outlined" };
+  const properties = {
+    viewBox: "0 0 16 16",
+    "aria-hidden": "true",
+    class: name in FILLED ? "filled" : "outlined",
+  };
   return h("svg.icon", properties, h("path", { d: path }));
 }
 

@@ -6,11 +6,17 @@ import { icon } from "./icons.js";
 
 const MODES = { shadow: "Shadow", operator: "By hand" };
 
-export const modeBadge = ({ status }) => MODES[status?.mode] && h("span.badge", { class: status.mode }, MODES[status.mode]);
+export const modeBadge = ({ status }) =>
+  MODES[status?.mode] && h("span.badge", { class: status.mode }, MODES[status.mode]);
 
 export function stateLabel(machine, stale) {
   if (stale) return h("span.state.is-stale", icon("stale"), machine.status ? "Stale" : machine.state);
-  return h("span.state", { class: `is-${machine.status.activity}` }, icon(machine.status.activity), machine.state);
+  return h(
+    "span.state",
+    { class: `is-${machine.status.activity}` },
+    icon(machine.status.activity),
+    machine.state,
+  );
 }
 
 // The part of a run that went in waiting for pieces is dotted.
@@ -20,7 +26,8 @@ export function progressLine({ job, mode }) {
   return h(
     "span.job",
     h("b.name", job.operation),
-    share !== null && h("span.bar.progress", fill("span.fill", share), waited > 0 && fill("span.fill.waited", waited - 1e-4)),
+    share !== null &&
+      h("span.bar.progress", fill("span.fill", share), waited > 0 && fill("span.fill.waited", waited - 1e-4)),
     h("span.figure", words),
   );
 }
@@ -44,5 +51,7 @@ function progress(job, mode) {
 
 export function instructionWords({ action, operation, quota }) {
   if (action === "changeover") return `Change over to ${operation}`;
-  return quota === null ? `Run ${operation} until none are waiting` : `Make ${count(quota, "piece")} of ${operation}`;
+  return quota === null
+    ? `Run ${operation} until none are waiting`
+    : `Make ${count(quota, "piece")} of ${operation}`;
 }

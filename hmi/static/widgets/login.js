@@ -6,8 +6,22 @@ import { state } from "../state.js";
 import { openDialog } from "./dialog.js";
 
 export const loginFields = () => [
-  h("label.field", "Name", h("input", { name: "name", required: true, autocomplete: "username", autocapitalize: "none", autofocus: true })),
-  h("label.field", "Password", h("input", { name: "password", type: "password", required: true, autocomplete: "current-password" })),
+  h(
+    "label.field",
+    "Name",
+    h("input", {
+      name: "name",
+      required: true,
+      autocomplete: "username",
+      autocapitalize: "none",
+      autofocus: true,
+    }),
+  ),
+  h(
+    "label.field",
+    "Password",
+    h("input", { name: "password", type: "password", required: true, autocomplete: "current-password" }),
+  ),
 ];
 
 export async function logIn(credentials) {
@@ -18,12 +32,24 @@ export function askToLogIn(then) {
   const { login, has_accounts } = state.access ?? {};
   if (has_accounts === false) {
     const body = () => [
-      h("p", "Every action needs a login, and there are no accounts yet. In a demo, open the link that it printed."),
-      h("p", "Otherwise ask whoever looks after this computer to run ", h("code", "cellctl accounts add NAME --role operator"), "."),
+      h(
+        "p",
+        "Every action needs a login, and there are no accounts yet. In a demo, open the link that it printed.",
+      ),
+      h(
+        "p",
+        "Otherwise ask whoever looks after this computer to run ",
+        h("code", "cellctl accounts add NAME --role operator"),
+        ".",
+      ),
     ];
     return openDialog({ title: "Log in", body });
   }
-  const reason = login?.lapsed ? "It is too long since you logged in." : login ? `${login.name} may only look.` : then && "Every action is recorded with who asked.";
+  const reason = login?.lapsed
+    ? "It is too long since you logged in."
+    : login
+      ? `${login.name} may only look.`
+      : then && "Every action is recorded with who asked.";
   openDialog({
     title: then ? "Log in as an operator" : "Log in",
     verb: "Log in",

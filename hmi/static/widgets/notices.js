@@ -11,20 +11,29 @@ const MOST_SHOWN = 4;
 const mine = new Map();
 
 export function outcomeWords({ outcome, reason }) {
-  const word = { pending: "Sent, waiting for the controller", done: "Done", refused: "Refused", expired: "Expired", not_sent: "Not sent" }[outcome];
+  const word = {
+    pending: "Sent, waiting for the controller",
+    done: "Done",
+    refused: "Refused",
+    expired: "Expired",
+    not_sent: "Not sent",
+  }[outcome];
   return sentence(reason ? `${word}: ${reason}` : word);
 }
 
 export async function act(wish) {
   const action = await send("actions", wish);
-  for (const [id, earlier] of mine) if (earlier.machine === action.machine && earlier.outcome === "done") mine.delete(id);
+  for (const [id, earlier] of mine)
+    if (earlier.machine === action.machine && earlier.outcome === "done") mine.delete(id);
   keep(action.id, action);
 }
 
 // For a button without a dialog in which to say that it failed.
-export const reporting = (what, call) => call().catch((error) => keep(what, { summary: what, problem: error.message }));
+export const reporting = (what, call) =>
+  call().catch((error) => keep(what, { summary: what, problem: error.message }));
 
-export const isPending = (machine) => [...mine.values()].some((action) => action.machine === machine && action.outcome === "pending");
+export const isPending = (machine) =>
+  [...mine.values()].some((action) => action.machine === machine && action.outcome === "pending");
 
 function keep(id, notice) {
   mine.set(id, notice);
@@ -38,7 +47,11 @@ export function followOutcomes() {
     const told = state.actions.find((action) => action.id === id);
     if (told && told.outcome !== notice.outcome && told.outcome !== "pending") {
       mine.set(id, told);
-      if (told.outcome === "done") setTimeout(changing(() => mine.delete(id)), DONE_SHOWN_MS);
+      if (told.outcome === "done")
+        setTimeout(
+          changing(() => mine.delete(id)),
+          DONE_SHOWN_MS,
+        );
     }
   }
 }

@@ -7,7 +7,10 @@ const TRIES = 40;
 // `names` come in the order of the flow; `links` are pairs of names.
 export function place(names, links, columns) {
   const rows = Math.ceil(names.length / columns);
-  const spots = Array.from({ length: rows * columns }, (_, at) => ({ column: Math.floor(at / rows), row: at % rows }));
+  const spots = Array.from({ length: rows * columns }, (_, at) => ({
+    column: Math.floor(at / rows),
+    row: at % rows,
+  }));
   const index = new Map(names.map((name, at) => [name, at]));
   const pairs = links.map(([from, to]) => [index.get(from), index.get(to)]);
   const touching = spots.map(() => []);
@@ -40,7 +43,8 @@ function cost(seats, [from, to]) {
 // Breaks ties: what comes first in the flow belongs at the top left.
 function order(seats, count) {
   let sum = 0;
-  for (let at = 0; at < count; at++) sum += ((count - at) / count) * (0.05 * seats[at].column + 0.02 * seats[at].row);
+  for (let at = 0; at < count; at++)
+    sum += ((count - at) / count) * (0.05 * seats[at].column + 0.02 * seats[at].row);
   return sum;
 }
 

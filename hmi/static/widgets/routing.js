@@ -16,8 +16,10 @@ export function route(links, { seats, rows, columns }, { width, height, gapX, ga
   };
   const left = (column) => column * (width + gapX);
   const top = (row) => row * (height + gapY);
-  const sideDoor = (aisle, row) => share(`side ${aisle} ${row}`, top(row) + height / 2, 0.8 * height, DOOR_PX);
-  const endDoor = (aisle, column) => share(`end ${aisle} ${column}`, left(column) + width / 2, 0.8 * width, 2 * DOOR_PX);
+  const sideDoor = (aisle, row) =>
+    share(`side ${aisle} ${row}`, top(row) + height / 2, 0.8 * height, DOOR_PX);
+  const endDoor = (aisle, column) =>
+    share(`end ${aisle} ${column}`, left(column) + width / 2, 0.8 * width, 2 * DOOR_PX);
   const lane = (name, middle, gap) => share(name, middle, 0.45 * gap, LANE_PX);
   const side = (seat, aisle) => ({ px: left(seat.column) + (aisle === seat.column ? width : 0) });
   const end = (seat, aisle) => ({ px: top(seat.row) + (aisle === seat.row ? height : 0) });
@@ -28,7 +30,10 @@ export function route(links, { seats, rows, columns }, { width, height, gapX, ga
     if (!across && Math.abs(down) === 1) {
       const aisle = Math.min(from.row, to.row);
       const x = endDoor(aisle, from.column);
-      return [[x, end(from, aisle)], [x, end(to, aisle)]];
+      return [
+        [x, end(from, aisle)],
+        [x, end(to, aisle)],
+      ];
     }
     const aisle = across > 0 || (!across && from.column < columns - 1) ? from.column : from.column - 1;
     const y = sideDoor(aisle, from.row);
@@ -62,6 +67,8 @@ export function pathThrough(points, radius = 8) {
   };
   const bends = points
     .slice(1, -1)
-    .map((point, at) => `L${towards(point, points[at])}Q${point.join(" ")} ${towards(point, points[at + 2])}`);
+    .map(
+      (point, at) => `L${towards(point, points[at])}Q${point.join(" ")} ${towards(point, points[at + 2])}`,
+    );
   return `M${points[0].join(" ")}${bends.join("")}L${points.at(-1).join(" ")}`;
 }

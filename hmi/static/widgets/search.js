@@ -23,7 +23,13 @@ export function searcher(path) {
     clearTimeout(typing);
     typing = setTimeout(() => set("text", target.value), TYPING_MS);
   };
-  const query = () => ({ text: fields.text, machine: fields.machine, kind: fields.kind, since: midnight(fields.from, 0), until: midnight(fields.to, 1) });
+  const query = () => ({
+    text: fields.text,
+    machine: fields.machine,
+    kind: fields.kind,
+    since: midnight(fields.from, 0),
+    until: midnight(fields.to, 1),
+  });
 
   return {
     fields,
@@ -33,13 +39,32 @@ export function searcher(path) {
       h(
         "div.filters",
         { role: "search" },
-        h("label.field.wide", "Search", h("input", { type: "search", maxlength: 200, value: fields.text, oninput, placeholder: "Any words" })),
+        h(
+          "label.field.wide",
+          "Search",
+          h("input", {
+            type: "search",
+            maxlength: 200,
+            value: fields.text,
+            oninput,
+            placeholder: "Any words",
+          }),
+        ),
         h(
           "label.field",
           "Machine",
-          h("select", { value: fields.machine, onchange: onchange("machine") }, h("option", { value: "" }, "All"), machineNames().map((name) => h("option", { key: name, value: name }, name))),
+          h(
+            "select",
+            { value: fields.machine, onchange: onchange("machine") },
+            h("option", { value: "" }, "All"),
+            machineNames().map((name) => h("option", { key: name, value: name }, name)),
+          ),
         ),
-        h("label.field", "From", h("input", { type: "date", value: fields.from, onchange: onchange("from") })),
+        h(
+          "label.field",
+          "From",
+          h("input", { type: "date", value: fields.from, onchange: onchange("from") }),
+        ),
         h("label.field", "To", h("input", { type: "date", value: fields.to, onchange: onchange("to") })),
         extra,
       ),
@@ -52,15 +77,27 @@ export function searcher(path) {
         (pages.length > 0 || answer?.older) &&
           h(
             "div.buttons.pager",
-            h("button", { disabled: !pages.length, onclick: changing(() => (pages.pop(), scrollTo(0, 0))) }, "Newer"),
-            h("button", { disabled: !answer?.older, onclick: changing(() => (pages.push(answer.older), scrollTo(0, 0))) }, "Older"),
+            h(
+              "button",
+              { disabled: !pages.length, onclick: changing(() => (pages.pop(), scrollTo(0, 0))) },
+              "Newer",
+            ),
+            h(
+              "button",
+              {
+                disabled: !answer?.older,
+                onclick: changing(() => (pages.push(answer.older), scrollTo(0, 0))),
+              },
+              "Older",
+            ),
           ),
       ];
     },
   };
 }
 
-const machineNames = () => [...state.plans.keys()].sort(new Intl.Collator(undefined, { numeric: true }).compare);
+const machineNames = () =>
+  [...state.plans.keys()].sort(new Intl.Collator(undefined, { numeric: true }).compare);
 
 function midnight(day, daysOn) {
   const date = new Date(day + DAY_START);
@@ -73,5 +110,11 @@ export const switcher = (label, options, chosen, choose) =>
   h(
     "div.switcher",
     { role: "group", "aria-label": label },
-    options.map(([value, words]) => h("button", { key: value, "aria-pressed": String(value === chosen), onclick: changing(() => choose(value)) }, words)),
+    options.map(([value, words]) =>
+      h(
+        "button",
+        { key: value, "aria-pressed": String(value === chosen), onclick: changing(() => choose(value)) },
+        words,
+      ),
+    ),
   );
