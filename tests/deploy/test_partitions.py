@@ -13,6 +13,8 @@ from tests.deploy.network import Network
 from tests.deploy.rig import Processes, get, numbered, printed_site, value, write_cell, write_toml
 from tests.support.waiting import tool, wait_for
 
+pytestmark = pytest.mark.alone
+
 LINKS = {"A": "opcua", "B": "opcua", "C": "mqtt"}
 PORTS = {name: 9700 + number for name, number in numbered(*LINKS).items()}
 CUT_S = float(os.environ.get("CELLCTL_CUT_S", "0"))
