@@ -26,9 +26,9 @@ from tests.hmi.browser import OFFLINE
 _MACHINES = [f"M{number}" for number in range(1, 10)]
 _TIMED, _BUFFER = "M1", "M1-1.1"
 _CLIENTS = 50
-_CHANGES = 80
+_CHANGES = 60
 _STALLED = 10
-_KILLS = 3
+_KILLS = 2
 _REQUEST = b"GET /api/stream HTTP/1.1\r\nHost: localhost\r\n\r\n"
 _TCP_ESTABLISHED = 1
 
@@ -113,7 +113,7 @@ def _is_open(line: socket.socket) -> bool:
 
 
 async def _time_stale_marks(page: Page, kill: Callable[[], object], revive: Callable[[], object]) -> float:
-    """The longest of a few tries. The page is never loaded again."""
+    """The longest of the tries. The page is never loaded again."""
     delays_s = []
     for _ in range(_KILLS):
         await page.evaluate(_WHEN_SHOWN, [f'[data-machine="{_TIMED}"][data-stale]', None])

@@ -81,8 +81,7 @@ class Conditions:
         unchanged_s = now_s - hearing.broker_changed_s
         if not hearing.connected:
             if unchanged_s >= CONTROLLER_STALE_S or lost in active:
-                problem = hearing.broker_problem
-                kept[lost] = problem[:1].upper() + problem[1:]
+                kept[lost] = hearing.broker_problem
             return kept
         due = [name for name in quiet if self._overdue(name, now_s)] if unchanged_s >= SETTLE_S else []
         due = [name for name in due if Key(name, "controller_silent", "") not in kept]

@@ -63,6 +63,8 @@ def why(status: Status) -> str | None:
 
 def _doing(status: Status) -> str:
     job = status.job
+    if status.waiting == "link" and any(alarm.alarm == "not_heard" for alarm in status.alarms):
+        return "The machine's PLC does not hear the controller, so it takes no work from it."
     if status.waiting in ("link", "second_controller"):
         return _WAITING[status.waiting]
     if status.activity in ("down", "manual"):

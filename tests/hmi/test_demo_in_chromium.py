@@ -106,6 +106,8 @@ def test_an_operator_works_a_changeover_and_a_run_with_the_large_button(page, li
     page.get_by_role("link", name="Weld: Change over to").tap()
     order = page.locator(".instruction h2")
     operation = order.inner_text().removeprefix("Change over to ")
+    expect(page.locator("[data-activity] .name").first).to_have_text("Running")
+    expect(page.locator('[data-activity="starved"]')).to_have_count(0)
     press(page, "Changeover done")
     expect(order).to_have_text(re.compile(rf"Make \d+ pieces? of {operation}"))
     page.get_by_label("Pieces made").fill("2")

@@ -151,7 +151,7 @@ function lately(plan, machine, stale, { answer: past, problem }) {
         switcher("Time shown", WINDOWS, windowS(), (value) => (view.windowS = value)),
       ),
       problem && !past && h("p.problem", problem),
-      past && timeline(past),
+      past && timeline(past, (machine.status?.mode ?? "automatic") === "automatic"),
     ),
     h(
       "section.card.past",

@@ -42,11 +42,13 @@ export function axis(past) {
 }
 
 // One lane for each activity, so that place tells them apart. Beside each is the time spent in it.
-export function timeline(past) {
+// Without a PLC nothing tells of starving or faults, so `sensed` is false and their lanes are left out.
+export function timeline(past, sensed) {
+  const always = sensed ? Object.keys(ALWAYS) : ["running", "changeover"];
   const known = Object.values(past.spent_s).reduce((sum, seconds) => sum + seconds, 0);
   const unrecorded = (past.until - past.since) * past.speed - known;
   const lanes = Object.entries({ ...ALWAYS, ...IF_SEEN }).filter(
-    ([activity]) => activity in ALWAYS || past.spent_s[activity] > 0,
+    ([activity]) => always.includes(activity) || past.spent_s[activity] > 0,
   );
   const gaps = gapsIn(past);
   return [
@@ -70,10 +72,11 @@ export function timeline(past) {
       );
     }),
     axis(past),
+    !sensed && h("p.note", "Time starved or down is not known for this machine."),
     unrecorded > 0.02 * known &&
       h(
         "p.note",
-        `Nothing was recorded for ${duration(unrecorded)} of this time (shaded). The shares leave it out.`,
+        `Nothing was recorded for ${duration(unrecorded)} of this time (shaded). The percentages leave it out.`,
       ),
   ];
 }

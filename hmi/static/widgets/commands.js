@@ -1,7 +1,7 @@
 // Hold, resume and run next, and the large button for a machine that is worked by hand.
 
 import { h } from "../dom.js";
-import { number } from "../format.js";
+import { duration, number } from "../format.js";
 import { instructionFor, isStale, redraw } from "../state.js";
 import { choices, openDialog } from "./dialog.js";
 import { instructionWords } from "./job.js";
@@ -105,12 +105,7 @@ export function instructionPanel(machine) {
     h(
       "div.order",
       h("h2", instructionWords(instruction)),
-      h(
-        "p",
-        isRun
-          ? "Press the button when you have finished. If you made another number, put it in first."
-          : "Press the button when the machine is ready to run.",
-      ),
+      h("p", isRun ? runAdvice(machine.status) : "Press the button when the machine is ready to run."),
     ),
     isRun && h("label.field", "Pieces made", h("input", made)),
     h(
@@ -119,6 +114,16 @@ export function instructionPanel(machine) {
       isRun ? "Run done" : "Changeover done",
     ),
   );
+}
+
+// Under backoff a run has its time, as it has on a PLC, however few pieces come.
+function runAdvice({ policy, job }) {
+  const finish = "put in how many you made and press the button.";
+  if (policy !== "backoff" || job?.planned_s == null)
+    return `When you have finished, or pieces run out, ${finish}`;
+  const leftS = job.planned_s - job.elapsed_s;
+  if (leftS <= 0) return `Its time is up, so don't wait for more pieces. When you have finished, ${finish}`;
+  return `If pieces run out, wait for more, for ${duration(leftS)} at most. Then ${finish}`;
 }
 
 async function confirm(wish) {
