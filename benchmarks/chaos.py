@@ -5,24 +5,31 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from benchmarks.rig import ON_DISK
+from benchmarks.verdicts import Verdicts
 from tests.live.chaos import chaos
 
 
 def main(faults: int = 12, links: tuple[str, ...] = ("opcua", "mqtt", "sparkplug")) -> None:
+    verdicts = Verdicts()
     for link in links:
-        with TemporaryDirectory(dir="/var/tmp") as folder:
+        with TemporaryDirectory(dir=ON_DISK) as folder:
             outcome = chaos(Path(folder), link, faults, seed=0)
-        print(
-            f"{link}, {faults} faults, {outcome.commands} commands: {outcome.violations} violations,"
-            f" {outcome.twice} carried out twice, {outcome.unrecorded} missing from the journal,"
-            f" {outcome.replay_differences} journals that replay otherwise"
-        )
+        print(f"{link}: {faults} faults, {outcome.commands} commands")
+        for what, count in (
+            ("violations", outcome.violations),
+            ("commands carried out twice", outcome.twice),
+            ("commands missing from the journal", outcome.unrecorded),
+            ("journals that replay otherwise", outcome.replay_differences),
+        ):
+            verdicts.at_most(what, count, 0, "")
         for kind, times_s in outcome.resumed_s.items():
             if times_s:
-                print(
-                    f"  {kind}: commands resume after a median {statistics.median(times_s):.2f} s,"
-                    f" at worst {max(times_s):.2f} s ({len(times_s)} timed)"
+                what = (
+                    f"{kind}, median {statistics.median(times_s):.2f} s of {len(times_s)}; slowest to resume"
                 )
+                verdicts.at_most(what, max(times_s), 2, " s")
+    verdicts.finish()
 
 
 if __name__ == "__main__":
