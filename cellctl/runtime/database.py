@@ -32,7 +32,7 @@ def checked_version(database: sqlite3.Connection, path: Path, application_id: in
     if version > newest:
         raise InputError(
             f"{path} has format {version}, which is newer than this cellctl reads ({newest}). Upgrade"
-            f" cellctl, or put back the copy from before the upgrade, {path.name}.format-{newest}."
+            f" cellctl, or put back {path.name}.format-{newest} with deploy/box/restore.py."
         )
     return int(version)
 
