@@ -4,6 +4,7 @@ Run from the repository's root: python -m benchmarks.check_speed
 """
 
 import json
+import os
 import statistics
 import subprocess
 import sys
@@ -51,18 +52,18 @@ def cell_text(machines: int, operations: int, steps: int, by_sequence: bool, rul
     return "\n".join(lines + parts)
 
 
-def check_s(text: str, *flags: str) -> float:
-    """The whole command, start-up included."""
+def check_s(text: str, *flags: str) -> tuple[float, float]:
+    """The whole command, start-up included: by the clock, and in processor time."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "cell.toml"
         path.write_text(text)
-        started_s = time.perf_counter()
+        started_s, before = time.perf_counter(), os.times()
         command = [sys.executable, "-m", "cellctl", "check", str(path), *flags]
         output = subprocess.run(command, check=True, capture_output=True).stdout
-        took_s = time.perf_counter() - started_s
+        took_s, after = time.perf_counter() - started_s, os.times()
     if flags and not all(buffer["bound"] for buffer in json.loads(output)["buffers"].values()):
         raise RuntimeError("a buffer got no bound, so the time says nothing")
-    return took_s
+    return took_s, after.children_user + after.children_system - before.children_user - before.children_system
 
 
 def decision_s(cell: Cell) -> float:
@@ -93,7 +94,8 @@ def main() -> None:
         text = cell_text(MACHINES, OPERATIONS, STEPS, by_sequence)
         for flags in (("--json",), ()):
             what = f"{' '.join(('check', *flags))}, {MACHINES} machines, {OPERATIONS:,} operations, {kind}"
-            verdicts.at_most(what, check_s(text, *flags), MOST_CHECK_S, " s")
+            took_s, processor_s = check_s(text, *flags)
+            verdicts.at_most(f"{what} ({processor_s:.1f} s of processor)", took_s, MOST_CHECK_S, " s")
     cell = parse_cell(text)
     started_s = time.perf_counter()
     buffer_bounds(cell, "M0")

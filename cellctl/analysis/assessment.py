@@ -141,8 +141,7 @@ def _lead_times_s(
     lags: dict[str, float] = {}
     for name, part in cell.parts.items():
         if part.route:
-            last = figures.get(part.route[-1].name)
-            lags[name] = streams.finished[name].lag - (last.peak_credit - last.mean_credit if last else 0.0)
+            lags[name] = streams.finished[name].lag - _below_peak(part, figures)
     without_route = {
         n: [s.name for s in streams.sources[n] if not s.route] for n in cell.parts if n not in lags
     }
@@ -151,3 +150,16 @@ def _lead_times_s(
     return {
         name: lag / cell.parts[name].rate_per_s if math.isfinite(lag) else None for name, lag in lags.items()
     }
+
+
+def _below_peak(part: Part, figures: Mapping[str, PlanFigures]) -> float:
+    """How far the mean lag is below the worst, at the end of the route.
+
+    The last planned run makes that up. A slower machine after it, which simply runs, makes up less.
+    """
+    slowest = 0.0
+    for operation in reversed(part.route):
+        slowest = max(slowest, operation.load)
+        if run := figures.get(operation.name):
+            return (run.peak_credit - run.mean_credit) * (1 - slowest) / (1 - operation.load)
+    return 0.0

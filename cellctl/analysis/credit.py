@@ -101,14 +101,16 @@ def _followed(rule: Rule, effort: int) -> tuple[dict[str, float] | None, dict[st
 
 def _shaken(plan: Plan, settled: Stretch, decisions: int, stretches: int) -> Iterator[Stretch]:
     """Meet soon what the plan meets seldom: close decisions going the other way, and rare operations."""
-    random = Random(0)
+    random, most_work_s = Random(0), _PULL * plan.work_s
     passed_over = [0 if runs else _RARE_AFTER for runs in settled.runs]
     unseen = {at for at, runs in enumerate(settled.runs) if not runs}
     for number in range(stretches + _MOST_EXTRA_STRETCHES):
         if number >= stretches and not unseen:
             return
+        # Pulling adds work, which a nearly full machine is slow to shed.
+        room = plan.work_s < most_work_s
         for at, count in enumerate(passed_over):
-            if count >= _RARE_AFTER:
+            if count >= _RARE_AFTER and (room or at in unseen):
                 plan.credits[at] = max(1.0, plan.credits[at] * _PULL)
         stretch = plan.follow(decisions, [1 + _SHAKE * random.random() for _ in passed_over])
         passed_over = [
@@ -123,8 +125,7 @@ def _hurried(plan: Plan, decisions: int) -> Stretch:
     machine = plan.rule.machine
     stretch = plan.follow(decisions)
     spare_s = stretch.elapsed_s * (1 - machine.load)
-    work_s = sum(o.time_s * credit for o, credit in zip(machine.operations, plan.credits, strict=True))
-    factor = max(1.0, stretch.changeovers_s / spare_s) ** math.exp(-spare_s / work_s)
+    factor = max(1.0, stretch.changeovers_s / spare_s) ** math.exp(-spare_s / plan.work_s)
     plan.credits = [credit * factor for credit in plan.credits]
     return stretch
 

@@ -40,6 +40,10 @@ class Plan:
         self._following = {place[rule.cycle[at - 1]]: place[name] for at, name in enumerate(rule.cycle)}
         self._changeovers_s: dict[int | None, dict[int, float]] = {at: {} for at in (None, *place.values())}
 
+    @property
+    def work_s(self) -> float:
+        return sum(o.time_s * z for o, z in zip(self.rule.machine.operations, self.credits, strict=True))
+
     def follow(self, decisions: int, favour: Sequence[float] | None = None) -> Stretch:
         """`favour` multiplies each operation's score, so that close decisions go the other way."""
         rule, rates, size = self.rule, self._rates, len(self._names)

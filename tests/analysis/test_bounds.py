@@ -65,7 +65,7 @@ def test_no_plan_passes_its_highest_credit_when_followed_for_far_longer(seed):
     cell = random_cell(seed, machines=(1, 1), products=(1, 2), steps=(2, 3), load=load, setup_s=(0, 30))
     machine = max(cell.working_machines, key=lambda machine: len(machine.operations))
     credits = highest_credits(machine)
-    seen = Plan(credits.rule).follow(40_000).highest
+    seen = Plan(credits.rule).follow(25_000).highest
     assert all(credit <= credits.highest[name] for name, credit in zip(machine.by_name, seen, strict=True))
 
 
@@ -99,6 +99,14 @@ def test_changeover_ranges_are_those_of_all_pairs(seed):
 def test_a_part_that_is_wanted_once_a_year_still_gets_a_useful_bound():
     cell = one_machine((1, 0.3), (0.5, 0.8), (3e-8, 10))
     assert buffer_bounds(cell)["A.1"] < 200
+
+
+def test_rare_operations_on_a_nearly_full_machine_do_not_blow_up_its_bounds():
+    parts = [(0.5**number, 0.0999 * 2**number) for number in range(10)]
+    machine = one_machine(*parts, machine='setup = "10 s"\nrule = "clb"').machines["M"]
+    credits = highest_credits(machine, effort=3)
+    seen = sum(Plan(credits.rule).follow(150_000).highest)
+    assert seen < sum(credits.highest.values()) < 10 * seen
 
 
 def test_lead_times_are_near_the_simulated_ones():

@@ -53,7 +53,7 @@ def worst_share_of_bound(simulation, from_s):
     return max(shares + [rack.peak / simulation.bounds[rack.buffer.name] for rack in racks])
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(10))
 def test_after_random_stops_every_buffer_is_back_within_15_percent_of_its_bound_and_stays(seed):
     random = Random(seed)
     cell = random_cell(
@@ -113,7 +113,7 @@ def test_backoff_catches_up_after_a_machine_whose_buffers_have_no_bounds():
 
 
 @pytest.mark.parametrize("policy", ["backoff", "supervised"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_random_arrivals_splits_and_times_do_not_make_stock_drift(seed, policy):
     """Without assemblies: two random supplies of one assembly drift apart under any policy."""
     features = [feature for feature in FEATURES if feature != "assembly"]

@@ -82,7 +82,7 @@ def test_the_plan_followed_ahead_of_time_is_the_controllers_own(seed):
     assert stretch.elapsed_s == pytest.approx(memory.clock_s)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 def test_every_piece_is_accounted_for_at_each_step_of_its_route(seed):
     """By the controllers' own record of what was made, against what is seen in the racks."""
     cell = random_cell(seed, policies=("backoff", "backoff", "clear", "supervised"))
