@@ -100,7 +100,9 @@ class Scanner:
     def _cause(self, state: State, kind: str, subject: str) -> str:
         plc = state.seen
         if kind in ("machine_fault", "not_ready") and plc is not None:
-            return "a changeover is on" if plc.changeover else f"its state is {spoken(PackML, plc.state)}"
+            if kind == "not_ready" and plc.changeover:
+                return "a changeover is on"
+            return f"the PLC's state is {spoken(PackML, plc.state)}"
         causes = {
             "link_lost": self.snapshot.plc_problem,
             "command_refused": state.refusal,
