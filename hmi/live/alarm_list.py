@@ -88,7 +88,7 @@ class AlarmList:
 
     def shelve(self, alarm: AlarmState, for_s: float, reason: str, by: str, now: float) -> None:
         alarm.shelf = Shelf(until=now + for_s, by=by, reason=reason)
-        detail = f"For {format_duration(for_s)}{': ' if reason else '.'}{reason}"
+        detail = f"for {format_duration(for_s)}{f' ({reason})' if reason else ''}"
         self._save(alarm, _logging(_key(alarm), now, "shelved", by, detail))
 
     def unshelve(self, alarm: AlarmState, by: str, now: float) -> None:
@@ -129,7 +129,7 @@ class AlarmList:
         shelf, alarm.shelf = alarm.shelf, None
         assert shelf is not None
         alarm.acknowledged_by = None if alarm.cleared_at is None else shelf.by
-        self._save(alarm, _logging(_key(alarm), now, "unshelved", by, "" if by else "Its time ran out."))
+        self._save(alarm, _logging(_key(alarm), now, "unshelved", by, "" if by else "its time ran out"))
 
     def _save(self, alarm: AlarmState, *logged: Statement) -> None:
         key = _key(alarm)

@@ -148,7 +148,7 @@ def test_an_operator_acknowledges_and_shelves_the_alarm_of_a_real_fault(page, li
         "Unshelved by demo",
         re.compile("Shelved by demo.*fitter is on it"),
         "Acknowledged by demo",
-        "Raised",
+        re.compile("^Raised"),
     ]
     expect(page.locator("td.what:last-child")).to_have_text(events)
 

@@ -85,7 +85,7 @@ function history({ events }) {
         "td.what",
         h("b", capital(event.event)),
         event.by && ` by ${event.by}`,
-        event.detail && `. ${event.detail}`,
+        event.detail && `: ${event.detail}`,
       ),
     );
   const heads = ["Time", "Machine", "Alarm", "What happened"].map((words) =>
