@@ -35,11 +35,14 @@ class Backoff:
 
     def decide(self, memory: Memory, question: Question) -> tuple[Memory, Choice] | None:
         rates = self._rates
-        credits = {name: memory.credits.get(name, 0.0) for name in rates}
+        known = memory.credits
+        credits = {
+            name: known[name] if name in known else self._first_credit(name, question) for name in rates
+        }
         for name, owed in question.owed.items():
             if credits[name] > owed + 1e-3:  # A store never starves, so only this keeps output to demand.
                 credits[name] = owed
-        late_s = self.late_s(memory, question)
+        late_s = self.late_s(memory, question) if known else 0.0
         clock_s = question.now_s - late_s
 
         if (chosen := question.asked_for) is not None:
@@ -72,6 +75,10 @@ class Backoff:
         quota += self._backlog_pieces(operation, memory, late_s)
         choice = Choice(chosen, quota, operation.time_s, start_s, reason, scores, credits, late_s, extra_s)
         return Memory(clock_s + planned_s, after, memory.behind, over=memory.over), choice
+
+    def _first_credit(self, name: str, question: Question) -> float:
+        """Real cells don't start empty. Beyond one cycle's worth, what waits is left to catch-up."""
+        return float(min(question.levels[name] or 0, math.floor(self._rates[name] * self._cycle_s)))
 
     def late_s(self, memory: Memory, question: Question) -> float:
         """Never wait for a plan that is ahead; and a plant that stood still, arrivals too, is not behind."""

@@ -6,6 +6,7 @@ from cellctl.cell.load import parse_cell
 from cellctl.control.core import Controller
 from cellctl.control.handshake import Code, Ending, PackML, PlcStatus
 from cellctl.control.state import Inputs, Now, Request, Settings, first_state
+from cellctl.policy.choice import Memory
 
 CELL = """
 format = 1
@@ -20,7 +21,7 @@ class Bench:
     def __init__(self, policy="backoff", cell=CELL, **settings):
         self.cell = parse_cell(cell).scheduled(policy)
         self.controller = Controller(self.cell.machines["M"], Settings({"A.1": 1, "B.1": 2}, **settings))
-        self.state = first_state(0.0)
+        self.state = replace(first_state(0.0), memory=Memory(0.0, {"A.1": 0.0, "B.1": 0.0}))
         self.plc = READY
         self.counts = {"A.1": 40, "B.1": 10}
         self.now_s = 0.0

@@ -7,7 +7,7 @@ from cellctl.cell.load import parse_cell
 from cellctl.control.core import Controller
 from cellctl.control.forecast import forecast
 from cellctl.control.handshake import LARGEST_NUMBER, READY_STATES, Answer, Code, Ending, PackML
-from cellctl.control.state import Settings
+from cellctl.control.state import Settings, first_state
 from tests.control.bench import CELL, Bench
 
 
@@ -17,6 +17,15 @@ def test_a_job_is_a_changeover_then_a_run_with_a_quota():
     # A's credit reaches 1 at 5 s and 21 after the changeover: floor(20 / 0.6) + 1.
     assert (run.code, run.recipe, run.quota, run.starve_s) == (Code.RUN, 1, 34, 2.0)
     assert [event.kind for event in bench.events] == ["decision", "command", "finished", "command"]
+
+
+def test_a_first_start_takes_what_is_waiting_as_its_credit_up_to_one_cycles_worth():
+    bench = Bench()
+    bench.state, bench.counts = first_state(0.0), {"A.1": 5000, "B.1": 30}
+    assert bench.scan(3600).code == Code.SETUP
+    # The shortest cycle is 200 s / (1 - 0.7), in which 133 pieces of A are demanded.
+    (decision,) = bench.told("decision")
+    assert (decision["credits"], decision["late_s"]) == ({"A.1": 133, "B.1": 30}, 0)
 
 
 def test_a_step_leaves_the_state_it_was_given_as_it_was():

@@ -5,7 +5,7 @@ import pytest
 from cellctl.cell.load import parse_cell
 from cellctl.control.levels import owed_pieces
 from cellctl.policy.auto import rule_for
-from simulators.scenario import load_scenario
+from simulators.scenario import load_scenario, parse_scenario
 from simulators.virtual import Simulation
 from tests.policy.cells import example, one_machine, scenario, stops, thin_loop, time_for
 from tests.support.commands import SCENARIOS
@@ -121,3 +121,13 @@ def test_random_arrivals_splits_and_times_do_not_make_stock_drift(seed, policy):
     chance = scenario(cell, 'arrivals = "poisson"', 'splits = "random"', "variation = 0.3")
     stock = Simulation(cell, time_for(cell, 60_000), scenario=chance, seed=seed).run()["wip_by_tenth"]
     assert sum(stock[-3:]) < 1.2 * sum(stock[2:5])
+
+
+@pytest.mark.parametrize("pieces", [300, 3000])
+def test_a_cell_that_starts_with_stock_settles_inside_its_bounds(pieces):
+    cell = example("loop")
+    stock = ", ".join(f'"{name}" = {pieces}' for name in cell.buffers)
+    start = parse_scenario(f"format = 1\ninitial_stock = {{ {stock} }}", cell)
+    simulation = Simulation(cell, 400_000, 360_000, start)
+    peaks = {name: buffer["max"] for name, buffer in simulation.run()["buffers"].items()}
+    assert all(peaks[name] <= bound for name, bound in simulation.bounds.items()), peaks

@@ -1,4 +1,3 @@
-import time
 from datetime import UTC, datetime
 
 import pytest
@@ -41,7 +40,7 @@ def test_a_step_of_the_wall_clock_moves_no_time_while_running_or_across_a_restar
     assert Clock(Pace(), None, mark).now().work_s == 15
 
 
-@pytest.mark.parametrize(("off_s", "expected_s"), [(600, 700), (-time.time(), 100)])
+@pytest.mark.parametrize(("off_s", "expected_s"), [(600, 700), (-1e9, 100)])
 def test_after_a_reboot_the_time_off_counts_but_time_never_runs_back(times, off_s, expected_s):
     mark = Mark(100.0, times.wall_s - off_s, "another boot", 9e9)
     assert Clock(Pace(), None, mark).now().work_s == expected_s
