@@ -3,9 +3,20 @@
 from dataclasses import replace
 
 from cellctl.cell.model import Machine
-from cellctl.control.handshake import DOWN_STATES, Answer, Code, Ending, PlcStatus, is_newer, spoken
+from cellctl.control.handshake import (
+    DOWN_STATES,
+    LARGEST_NUMBER,
+    Answer,
+    Code,
+    Ending,
+    PlcStatus,
+    is_newer,
+    spoken,
+)
 from cellctl.control.state import Flight, Now, Settings, Step
 
+_LATEST_BEATS = 120
+"""No message is half a minute late. A heartbeat that is further back has started anew."""
 _MOST_FAILURES = 3
 _BARRED_PAUSES = 12
 _SILENT_PIECES = 10
@@ -33,6 +44,10 @@ class Observer:
             older = is_newer(seen.ack_seq, plc.ack_seq) or (
                 is_newer(seen.done_seq, plc.done_seq) and not awaited
             )
+            if older and (seen.beat - plc.beat) % LARGEST_NUMBER <= _LATEST_BEATS:
+                # Its heartbeat dates it as a late message, however long the next one takes to come.
+                state.disorder_since_s = None
+                return False
         if older:
             if state.disorder_since_s is None:
                 state.disorder_since_s = now.link_s

@@ -216,12 +216,15 @@ def test_after_a_plc_restart_the_rest_of_the_job_is_set_up_and_run_under_new_num
     assert bench.finish(setup, 100).quota == run.quota - 10
 
 
-def test_a_late_status_is_ignored_but_a_plc_that_stays_behind_has_been_reset():
+@pytest.mark.parametrize("beat_after_reset", [1, 501])
+def test_a_late_status_is_ignored_but_a_plc_that_stays_behind_has_been_reset(beat_after_reset):
     bench = Bench()
-    old = bench.plc
+    old = bench.plc = replace(bench.plc, beat=500)
     bench.start_run()
     bench.plc = old
     assert bench.scan(0.1) is None
+    assert bench.scan(10) is None
+    assert bench.scan(beat=beat_after_reset) is None
     assert not bench.told("plc_restarted")
     assert bench.scan(2).code == Code.SETUP
     assert bench.told("plc_restarted")
