@@ -10,11 +10,13 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.rig import ON_DISK, ROOT
+from benchmarks.rig import LINK_NAMES, ON_DISK, ROOT
 from benchmarks.verdicts import MISSED
 
 BENCHMARKS = (
-    "reaction",
+    "opcua",
+    "mqtt",
+    "sparkplug",
     "stages",
     "footprint",
     "endurance",
@@ -48,10 +50,9 @@ def main() -> None:
     for name in names:
         print(f"\n{name}", flush=True)
         start_s = time.monotonic()
+        arguments = ["benchmarks.reaction", name] if name in LINK_NAMES else [f"benchmarks.{name}"]
         # A process each, so that none inherits another's memory or choice of cores.
-        statuses[name] = subprocess.run(
-            [sys.executable, "-u", "-m", f"benchmarks.{name}"], cwd=ROOT
-        ).returncode
+        statuses[name] = subprocess.run([sys.executable, "-u", "-m", *arguments], cwd=ROOT).returncode
         print(f"      ({time.monotonic() - start_s:.0f} s)")
     print()
     for name, status in statuses.items():
