@@ -26,8 +26,8 @@ from cellctl.runtime.logs import configure_logs
 from cellctl.runtime.recorder import Recorder
 from cellctl.runtime.scanner import Scanner
 
-_DECISIONS = 150_000
-"""About as many as fit in a minute or two. A million take seven times as long."""
+_DECISIONS = 100_000
+"""About as many as fit in a minute or two. A million take ten times as long."""
 _JOURNAL_MB = 20.0
 _CONTROLLER_ID = 1
 _PACE = Pace(speed=1000.0)

@@ -25,7 +25,7 @@ class Verdicts:
     def at_most(self, what: str, figure: float, target: float, unit: str) -> None:
         hit = figure <= target
         self._missed |= not hit
-        print(f"{'hit ' if hit else 'MISS'}  {what}: {figure:.3g}{unit} (target: at most {target:g}{unit})")
+        print(f"{'hit ' if hit else 'MISS'}  {what}: {figure:.4g}{unit} (target: at most {target:g}{unit})")
 
     def finish(self) -> None:
         if self._missed:
