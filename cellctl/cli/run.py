@@ -4,6 +4,7 @@ import gc
 import signal
 import sys
 from importlib import import_module
+from types import ModuleType
 from typing import Annotated
 
 import typer
@@ -31,6 +32,7 @@ def run(
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     gc.disable()  # Until everything is loaded, which is quicker without it.
     _load_structlog_alone()
+    _leave_out_opcua_server()
     from cellctl.links.listen import parse_listen_address
     from cellctl.runtime.brief import Files
     from cellctl.runtime.service import run_controller
@@ -48,3 +50,10 @@ def _load_structlog_alone() -> None:
     finally:
         for name in hidden:
             del sys.modules[name]
+
+
+def _leave_out_opcua_server() -> None:
+    """Importing asyncua's client imports its server too: 3 MB that a controller never uses."""
+    placeholder = ModuleType("asyncua.server")
+    placeholder.__dict__["Server"] = None
+    sys.modules.setdefault(placeholder.__name__, placeholder)
