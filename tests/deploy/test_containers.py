@@ -26,7 +26,7 @@ COMPOSE = jsonschema.validators.validator_for(_schema := get_builtin_schema("com
 def out(tmp_path_factory):
     folder = tmp_path_factory.mktemp("fleet")
     site = networked_site(folder, ODD_NAMES)
-    site["machines"]["Press"]["plc"] |= {"certificate": "../shared/{client}.pem"}
+    site["machines"]["Press"]["plc"] |= {"certificate": "../keys/{client}.pem"}
     return deployed(folder, site, "compose", "k3s", hmi_box="office")
 
 
@@ -121,7 +121,7 @@ def test_each_machine_has_one_compose_service_on_its_box(projects):
     assert [it["target"] for it in press["volumes"]] == [
         "/var/lib/cellctl",
         "/etc/cellctl",
-        "/etc/shared/controller-Press.pem",
+        "/etc/keys/controller-Press.pem",
     ]
 
 
