@@ -1,14 +1,12 @@
 """The running HMI: the broker, the floor and the HTTP server in one event loop."""
 
 import asyncio
-import fcntl
 import signal
 import socket
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 import structlog
@@ -17,6 +15,7 @@ from cellctl.cell.load import load_cell
 from cellctl.cell.model import Cell
 from cellctl.errors import CellctlError, InputError
 from cellctl.links.site import Site
+from cellctl.runtime.claim import sole_use
 from hmi.access.accounts import Accounts
 from hmi.access.exposure import Exposure
 from hmi.live.broker import BrokerLink
@@ -42,7 +41,8 @@ def run_hmi(cell_file: Path, site: Site, exposure: Exposure, folder: Path, token
         )
     link = BrokerLink(settings.broker, settings.prefix, site.folder)
     with ExitStack() as stack:
-        stack.enter_context(_sole_use(folder))
+        taken = f"Another HMI is running on {folder}. Give this one its own --state-dir."
+        stack.enter_context(sole_use(folder / "hmi.server.lock", taken))
         accounts = stack.enter_context(closing(Accounts(folder, token)))
         if not exposure.local and not accounts.roles():
             raise InputError(
@@ -56,25 +56,6 @@ def run_hmi(cell_file: Path, site: Site, exposure: Exposure, folder: Path, token
         sys.setswitchinterval(_THREAD_TURN_S)
         print(f"The operator's screens are at {exposure.url}", file=sys.stderr, flush=True)
         asyncio.run(_serve(Context(floor, accounts, exposure), link, line, cell_file))
-
-
-@contextmanager
-def _sole_use(folder: Path) -> Iterator[None]:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = (folder / "hmi.server.lock").open("a")
-    except OSError as error:
-        raise InputError(
-            f"--state-dir: {folder}: {error.strerror}. Name a folder that this user can write."
-        ) from None
-    with lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise CellctlError(
-                f"Another HMI is running on {folder}. Give this one its own --state-dir."
-            ) from None
-        yield
 
 
 async def _serve(context: Context, link: BrokerLink, line: socket.socket, cell_file: Path) -> None:
