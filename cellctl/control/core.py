@@ -59,6 +59,9 @@ class Controller:
         self._has_store = any(buffer.is_store for buffer in machine.buffers)
         limits = self.policy.behind_above
         self._limits = [(buffer, limits[buffer.name]) for buffer in machine.buffers if buffer.name in limits]
+        self._filled_by_others = {
+            name: at for name, at in machine.full_at.items() if name not in machine.fills
+        }
         racks = [*machine.buffers, *(outlet.rack for outlet in machine.fills.values())]
         racks.append(racks[0])  # `itemgetter` gives no tuple for a single name.
         self._watched = itemgetter(*(rack.name for rack in racks))
@@ -66,7 +69,7 @@ class Controller:
             min(
                 limits.get(it.name, math.inf),
                 settings.bounds.get(it.name, math.inf),
-                (it.capacity or math.inf) - 1,
+                machine.full_at.get(it.name, it.capacity or math.inf) - 1,
             )
             for it in racks
         ]
@@ -196,13 +199,16 @@ class Controller:
                     work.halted,
                 )
             )
+            if work.halted:
+                state.ledger.note_halt()
             if command.code == RUN:
                 self._note_lowest(state, job, inputs)
                 if type(outcome) is Lost or not (work.made or self.settings.sees_pieces):
                     # It may have made all the rest unseen.
                     self._note_sent(state, name, command.quota - work.made, inputs, now)
         elif type(outcome) is Progressed:
-            state.ledger.count_made(name, outcome.pieces)
+            operation = self.machine.by_name.get(name)
+            state.ledger.count_made(name, outcome.pieces, operation.time_s if operation else 0.0)
             self._note_sent(state, name, outcome.pieces, inputs, now)
         elif type(outcome) is Refused:
             step.emit(CommandRefused(outcome.command.seq, outcome.command.code, outcome.answer, name))
@@ -251,6 +257,9 @@ class Controller:
         for name in state.setbacks.not_found:
             if level(self.machine.by_name[name], counts, ledger.owed) == 0:
                 state.setbacks.found(name)
+        # A rack is fullest as its run starts, which no decision sees.
+        if any((counts.get(name) or 0) >= count for name, count in self._filled_by_others.items()):
+            ledger.note_full()
         for buffer, limit in self._limits:
             waiting = backlog(buffer, counts, ledger.owed)
             if waiting is not None and waiting > limit:

@@ -41,7 +41,7 @@ def forecast(
         for other in levels:
             levels[other] += operations[other].rate_per_s * span_s - (quota if other == name else 0)
         ledger.add_demand(stores, ledger.owed_at_s + span_s, True)
-        ledger.count_made(name, quota)
+        ledger.count_made(name, quota, operation.time_s)
         return quota
 
     if (job := state.job) is None or job.cancel_reason:

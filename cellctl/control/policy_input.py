@@ -49,7 +49,7 @@ def policy_input(
             full = room.pieces >= int(_NEARLY_EMPTY * room.most)
         if full and waiting:
             ripe.append(operation.name)
-    seen.ripe = ripe
+    seen.ripe, seen.was_backed_up = ripe, state.ledger.was_full
     turns, since = divmod(state.decisions + 1, _TURN_EVERY)
     if not since and (ripe or any(room.pieces < (levels[name] or 0) for name, room in rooms.items())):
         seen.turn = machine.operations[turns % len(machine.operations)].name

@@ -8,6 +8,7 @@ from cellctl.cell.model import Operation
 from cellctl.policy.choice import ASKED_FOR, ROUNDING, Choice, IdleFor, PolicyInput, clearing_quota, due_from
 from cellctl.policy.clearing import Clearing
 from cellctl.policy.ledger import Commitment, Ledger, later
+from cellctl.policy.plan import Plan
 from cellctl.policy.recovery import Recovery, found_full
 from cellctl.policy.rules import REASONS, Rule, winner
 from cellctl.policy.slow_movers import REASON, ahead_of_plan, slow_movers
@@ -20,6 +21,12 @@ _OVER_GAIN = 2
 """A backlog counts for at most this many times the pieces by which its buffer passed its bound."""
 _LONG_CYCLES = 2
 """A buffer without a bound is taken to be behind when it holds this many cycles' arrivals."""
+_LONGER = 1.25
+"""The plan's runs in a recovery. Longer ones would not fit racks that are as large as their bounds."""
+_MOST_PASSED_OVER = 16
+_MOST_SETTLED = 100
+"""Following the plan of more operations than this would hold up a decision."""
+_IN_ORDER = "clearing gained too little, and it is next in the plan's order"
 
 
 class Backoff:
@@ -45,10 +52,16 @@ class Backoff:
             o.name: max(self._cycle_s, *(bounds.get(b.name, 0) / b.rate_per_s for b in o.buffers))
             for o in machine.operations
         }
+        # Output swings with the cycle of the machine before it too, and a bound allows for both.
+        self._swing_s = max(self._clearing.cycle_s, max(self._blind_late_s.values()) / 2)
 
     def decide(self, ledger: Ledger, seen: PolicyInput) -> Choice | None:
         recovery = ledger.recovery
-        if seen.backed_up if recovery is not None and not recovery.is_over else seen.full:
+        if (
+            seen.backed_up
+            if recovery is not None and not recovery.is_over
+            else seen.full or seen.was_backed_up
+        ):
             recovery = found_full(recovery, seen.now_s, self._cycle_s)
         if recovery is not None and not recovery.is_over:
             if self._may_return(recovery, seen):
@@ -70,17 +83,44 @@ class Backoff:
         )
 
     def _recover(self, ledger: Ledger, seen: PolicyInput, recovery: Recovery) -> Choice | None:
-        """The plan would sit out long quotas for which there is no room, and regain nothing."""
-        choice = self._clearing.decide(ledger, seen)
+        """The plan's timetable would sit out long quotas for which there is no room, and regain nothing."""
+        clearing, levels = self._clearing, seen.levels
+        cramped = seen.backed_up or any(room < (levels.get(name) or 0) for name, room in seen.rooms.items())
+        if ledger.was_halted:
+            recovery = recovery.after_stop()
+        recovery = recovery.judged(seen.now_s, ledger.worked_s, self._machine.load, self._swing_s, cramped)
+        choice: Choice | None
+        if recovery.by_plan and seen.asked_for is None and (candidates := clearing.candidates(seen)):
+            plan = Ledger(0.0, self._credits_after(recovery, seen))
+            planned = self._next_in_plan(plan, seen.current, candidates)
+            quota = math.ceil(_LONGER * planned.commitment.pieces)
+            choice = clearing.run(ledger, seen, planned.operation, [quota], _IN_ORDER, planned.scores)
+            recovery = replace(recovery, credits=plan.credits)
+        else:
+            choice = clearing.decide(ledger, seen)
         if choice is not None:
-            choice.commitment = replace(choice.commitment, recovery=recovery)
+            choice.commitment.recovery = recovery
         return choice
+
+    def _next_in_plan(self, plan: Ledger, current: str | None, candidates: list[str]) -> Choice:
+        """The plan's first run that can start. It, and those before it, count as done."""
+        levels: dict[str, int | None] = dict.fromkeys(self._rates, 0)
+        passed_over = 0
+        while True:
+            barred = self._rates.keys() - candidates if passed_over == _MOST_PASSED_OVER else ()
+            choice = self._follow_plan(plan, PolicyInput(plan.clock_s, levels, current, None, barred), None)
+            assert choice is not None
+            plan.commit(choice.commitment)
+            plan.settle(self._machine)
+            if choice.operation in candidates:
+                return choice
+            current, passed_over = choice.operation, passed_over + 1
 
     def _follow_plan(self, ledger: Ledger, seen: PolicyInput, recovery: Recovery | None) -> Choice | None:
         machine, rates = self._machine, self._rates
         credits = ledger.credits
         if ledger.owed or credits.keys() != rates.keys():
-            opening = {} if credits or recovery is None else self._credits_on_return(seen)
+            opening = {} if credits or recovery is None else self._credits_after(recovery, seen)
             credits = ledger.due(
                 machine, lambda name: opening[name] if opening else self._first_credit(name, seen)
             )
@@ -163,14 +203,13 @@ class Backoff:
             )
         )
 
-    def _credits_on_return(self, seen: PolicyInput) -> dict[str, float]:
-        """What waits, but no more than a settled plan has due, or its first runs would not fit the racks."""
-        operations = self._machine.operations
-        peaks = {o.name: max(float(o.lot), o.rate_per_s * (1 - o.load) * self._cycle_s) for o in operations}
-        credits = {name: min(peak, seen.levels[name] or 0) for name, peak in peaks.items()}
-        usual_s, work_s = (sum(o.time_s * it[o.name] for o in operations) for it in (peaks, credits))
-        scale = min(1.0, usual_s / 2 / work_s) if work_s else 1.0
-        return {name: credit * scale for name, credit in credits.items()}
+    def _credits_after(self, recovery: Recovery, seen: PolicyInput) -> dict[str, float]:
+        """A plan that began with what waits could settle in another order, with more stock for good."""
+        if recovery.credits.keys() == self._rates.keys():
+            return recovery.credits
+        if len(self._rates) > _MOST_SETTLED:
+            return {name: self._first_credit(name, seen) for name in self._rates}
+        return Plan(self.rule).settle(seen.current)
 
     def late_s(self, ledger: Ledger, seen: PolicyInput) -> float:
         """Never wait for a plan that is ahead; and a plant that stood still, arrivals too, is not behind."""

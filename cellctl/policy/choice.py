@@ -37,6 +37,8 @@ class PolicyInput:
     """A rack before or after the machine is full."""
     backed_up: bool = False
     """One before it is, and not because the machine itself has just filled it."""
+    was_backed_up: bool = False
+    """At some time since the last decision."""
 
 
 @dataclass(slots=True)

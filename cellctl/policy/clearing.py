@@ -22,24 +22,28 @@ class Clearing:
         self.behind_above: dict[str, int] = {}
         self._machine = rule.machine
         self._supervised = supervised
-        self._cycle_s = max(rule.cycle_s(), _cycle_with_racks_s(rule))
+        self.cycle_s = max(rule.cycle_s(), _cycle_with_racks_s(rule))
         self._rackfuls = {
             b.operation: b.capacity // b.per_piece
             for b in rule.machine.buffers
             if b.capacity and not b.is_store
         }
 
+    def candidates(self, seen: PolicyInput) -> list[str]:
+        """The operations that have pieces and room for a run."""
+        return [
+            name
+            for name, level in seen.levels.items()
+            if level and level >= self._machine.by_name[name].lot and seen.rooms.get(name, 1)
+            if name not in seen.barred and name not in seen.short_of_room
+        ]
+
     def decide(self, ledger: Ledger, seen: PolicyInput) -> Choice | None:
         levels = {name: level for name, level in seen.levels.items() if level is not None}
         for name, room in seen.rooms.items():
             if levels.get(name, 0) > room:
                 levels[name] = room
-        candidates = [
-            name
-            for name, level in levels.items()
-            if level and (seen.levels[name] or 0) >= self._machine.by_name[name].lot
-            if name not in seen.barred and name not in seen.short_of_room
-        ]
+        candidates = self.candidates(seen)
         # Choosing among the known counts alone would treat an unknown one as zero.
         if seen.asked_for is None and (len(levels) < len(seen.levels) or not candidates):
             return None
@@ -70,8 +74,8 @@ class Clearing:
         rackful, limits = self._rackfuls.get(chosen), []
         if self._supervised:
             excess_s = sum(self._machine.by_name[name].time_s * pieces for name, pieces in excess.items())
-            stretch_s = math.sqrt(excess_s / self._machine.load * self._cycle_s)
-            cap = math.ceil(operation.rate_per_s * _LONG_CYCLES * (self._cycle_s + stretch_s))
+            stretch_s = math.sqrt(excess_s / self._machine.load * self.cycle_s)
+            cap = math.ceil(operation.rate_per_s * _LONG_CYCLES * (self.cycle_s + stretch_s))
             # Only a full rack tells a machine of a backlog before it, so each fills the next in turn.
             room = seen.rooms.get(chosen, 0)
             behind = seen.backed_up or (seen.levels[chosen] or 0) > cap + 2 * room
@@ -80,6 +84,21 @@ class Clearing:
             limits.append(max(cap, 2 * room) if behind else cap)
         elif rackful:  # A backlog before it would keep it from emptying.
             limits.append(clearing_quota(operation, _MOST_RACKFULS * rackful))
+        choice = self.run(ledger, seen, chosen, limits, reason, scores)
+        choice.commitment.queue = tuple(name for name in queue if name != chosen)
+        return choice
+
+    def run(
+        self,
+        ledger: Ledger,
+        seen: PolicyInput,
+        chosen: str,
+        limits: list[int],
+        reason: str,
+        scores: dict[str, float],
+    ) -> Choice:
+        """Until the buffer is empty, or the least of `limits` is made."""
+        operation, limits = self._machine.by_name[chosen], list(limits)
         start_s, next_changeover_s = self._within_budget(ledger, seen, chosen)
         before_s = start_s - seen.now_s + self.rule.real.changeover_s(seen.current, chosen)
         if chosen in ledger.owed:
@@ -87,8 +106,7 @@ class Clearing:
         elif operation.multiple > 1:  # Only pieces that are there make sure of whole packs.
             limits.append(seen.levels[chosen] or 0)
         quota = max(operation.lot, operation.in_packs(min(limits))) if limits else None
-        rest_of_queue = tuple(name for name in queue if name != chosen)
-        commitment = Commitment(chosen, seen.now_s, queue=rest_of_queue, next_changeover_s=next_changeover_s)
+        commitment = Commitment(chosen, seen.now_s, next_changeover_s=next_changeover_s)
         return Choice(commitment, quota, 0.0, start_s, reason, scores, idle_for="budget")
 
     def _within_budget(self, ledger: Ledger, seen: PolicyInput, chosen: str) -> tuple[float, float | None]:
@@ -99,11 +117,11 @@ class Clearing:
         spacing_s = self._machine.changeover_s(seen.current, chosen) / (1 - self._machine.load)
         if allowed_s is None or seen.asked_for is not None or seen.full:  # A budget never costs output.
             return now_s, min(now_s, allowed_s or now_s) + spacing_s
-        start_s = min(max(now_s, allowed_s), now_s + self._cycle_s)  # A new cell file may allow more.
-        return start_s, min(max(allowed_s, start_s - self._cycle_s), start_s) + spacing_s
+        start_s = min(max(now_s, allowed_s), now_s + self.cycle_s)  # A new cell file may allow more.
+        return start_s, min(max(allowed_s, start_s - self.cycle_s), start_s) + spacing_s
 
     def _excess(self, levels: dict[str, int]) -> dict[str, float]:
-        long_s = _LONG_CYCLES * self._cycle_s
+        long_s = _LONG_CYCLES * self.cycle_s
         over = {
             name: level - self._machine.by_name[name].rate_per_s * long_s for name, level in levels.items()
         }

@@ -56,6 +56,12 @@ class Ledger(Copyable):
     owed: dict[str, float] = field(default_factory=dict)
     """Demand so far less production so far, for the operations that draw from a store."""
     owed_at_s: float = 0.0
+    worked_s: float = 0.0
+    """The declared time of all the pieces made in runs."""
+    was_full: bool = False
+    """One of its racks has been full since the last decision."""
+    was_halted: bool = False
+    """The machine has been down, blocked or out of sight since then."""
 
     @property
     def is_recovering(self) -> bool:
@@ -73,7 +79,7 @@ class Ledger(Copyable):
         return credits
 
     def commit(self, commitment: Commitment) -> None:
-        self.commitment = commitment
+        self.commitment, self.was_full, self.was_halted = commitment, False, False
 
     def cancel(self) -> None:
         """Nothing of the job was done."""
@@ -116,6 +122,12 @@ class Ledger(Copyable):
         elif sets > self.over.get(operation, 0):
             self.over = self.over | {operation: sets}
 
+    def note_full(self) -> None:
+        self.was_full = True
+
+    def note_halt(self) -> None:
+        self.was_halted = True
+
     def note_lowest(self, operation: str, sets: int) -> None:
         """An operation stays behind until a run finds its buffer empty.
 
@@ -142,7 +154,8 @@ class Ledger(Copyable):
             self.owed = {name: self.owed.get(name, 0.0) + rate * span_s for name, rate in rates_per_s.items()}
         self.owed_at_s = work_s
 
-    def count_made(self, operation: str, pieces: int) -> None:
+    def count_made(self, operation: str, pieces: int, time_s: float = 0.0) -> None:
+        self.worked_s += pieces * time_s
         if operation in self.owed:
             self.owed = self.owed | {operation: self.owed[operation] - pieces}
 

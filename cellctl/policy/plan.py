@@ -101,6 +101,20 @@ class Plan:
             highest[at] = max(highest[at], self.credits[at])
         return stretch
 
+    def settle(self, after: str | None) -> dict[str, float]:
+        """The credits once it has settled, and if it can be, just as a run of that operation has ended."""
+        machine, size = self.rule.machine, len(self._names)
+        decisions = size * max(2, min(30, 300 // size))
+        for _ in range(3):  # A heavily loaded plan has its shape long before its size.
+            stretch = self.follow(decisions)
+            still_to_grow = max(1.0, stretch.changeovers_s / (stretch.elapsed_s * (1 - machine.load)))
+            self.credits = [credit * still_to_grow for credit in self.credits]
+        for _ in range(size):
+            if self._current is not None and self._names[self._current] == after:
+                break
+            self.follow(1)
+        return dict(zip(self._names, self.credits, strict=True))
+
     def _changeover_s(self, current: int | None, chosen: int) -> float:
         known = self._changeovers_s[current]
         if chosen not in known:

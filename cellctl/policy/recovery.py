@@ -1,11 +1,34 @@
-"""A machine under backoff leaves its plan while a rack before or after it is full."""
+"""A machine under backoff leaves its plan's timetable while a rack before or after it is full.
 
-from dataclasses import dataclass
+It clears buffers, which is usually the quickest way back. But in tight racks clearing can fall into an
+order, or into step with a neighbour, that never gains on demand. Then the machine takes the plan's runs, made
+a little longer, since the racks were sized for those.
+"""
+
+from dataclasses import dataclass, field, replace
 
 _CALM_CYCLES = 5
 _SETTLED = 4
 """A plan that has lasted this many times the calm before it was no relapse."""
 _MOST_DOUBLINGS = 20
+_TRIAL_CYCLES = 10
+_LEAST_GAIN = 1.5
+"""What clearing must gain in a trial, in cycles' spare time. The plan's longer runs would gain 2."""
+_MOST_LOSS = 6
+"""Losing so many is a neighbour's stop, or means that the plan's runs fail too. Clearing gets a new trial."""
+
+
+@dataclass(frozen=True, slots=True)
+class Progress:
+    """Whether the machine's output gains on demand."""
+
+    at_s: float
+    worked_s: float
+    """The ledger's, at that time."""
+    gain: float = 0.0
+    """In cycles' spare time: since the lowest point of this trial, or under the plan since the highest."""
+    trial_cycles: float = 0.0
+    """Counted by the work done, so that a stop is no trial."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,6 +39,11 @@ class Recovery:
     """Each doubles the calm that it waits for, so that a machine can't go in and out of recovery for ever."""
     returned_s: float | None = None
     """When it went back to its plan."""
+    by_plan: bool = False
+    """Clearing has gained too little."""
+    credits: dict[str, float] = field(default_factory=dict)
+    """Of the plan whose runs it takes."""
+    progress: Progress | None = None
 
     @property
     def is_over(self) -> bool:
@@ -24,9 +52,33 @@ class Recovery:
     def calm_s(self, cycle_s: float) -> float:
         return float(_CALM_CYCLES * cycle_s * 2**self.relapses)
 
+    def after_stop(self) -> "Recovery":
+        """It clears again, with a new trial."""
+        return replace(self, by_plan=False, credits={}, progress=None)
+
+    def judged(self, now_s: float, worked_s: float, load: float, cycle_s: float, cramped: bool) -> "Recovery":
+        """`cramped` is whether racks limit its runs. Without a backlog there is nothing to gain."""
+        anew = Progress(now_s, worked_s)
+        last = self.progress or anew
+        cycles = (worked_s - last.worked_s) / load / cycle_s
+        change = (cycles - (now_s - last.at_s) / cycle_s) * load / (1 - load)
+        gain = last.gain + change
+        if gain < -_MOST_LOSS:
+            return self.after_stop()
+        if self.by_plan:
+            return replace(self, progress=replace(anew, gain=min(0.0, gain)))
+        if gain > _LEAST_GAIN:
+            return replace(self, progress=anew)
+        if cramped and last.trial_cycles + cycles > _TRIAL_CYCLES:
+            return replace(self, by_plan=True, progress=anew)
+        return replace(self, progress=Progress(now_s, worked_s, max(0.0, gain), last.trial_cycles + cycles))
+
 
 def found_full(last: Recovery | None, now_s: float, cycle_s: float) -> Recovery:
-    if last is None or last.returned_s is None:
-        return Recovery(now_s, last.relapses if last else 0)
-    relapsed = now_s - last.returned_s < _SETTLED * last.calm_s(cycle_s)
-    return Recovery(now_s, min(last.relapses + 1, _MOST_DOUBLINGS) if relapsed else 0)
+    if last is None:
+        return Recovery(now_s)
+    if last.returned_s is None:
+        return replace(last, full_s=now_s)
+    if now_s - last.returned_s < _SETTLED * last.calm_s(cycle_s):
+        return Recovery(now_s, min(last.relapses + 1, _MOST_DOUBLINGS), by_plan=last.by_plan)
+    return Recovery(now_s)

@@ -74,7 +74,9 @@ def why(status: Status) -> str | None:
     if status.job is None:
         return None
     verb = "would be" if status.mode == "shadow" else "was"
-    recovering = " A rack has been full, so it clears buffers until that has passed." * status.recovering
+    recovering = (
+        " A rack has been full, so it works off what waits until that has passed." * status.recovering
+    )
     return f"{status.job.operation} {verb} chosen because {status.job.reason}.{recovering}"
 
 
