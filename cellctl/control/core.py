@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from operator import itemgetter, le
 from typing import Any
 
 from cellctl.cell.model import Machine
@@ -56,6 +55,8 @@ class Controller:
         self.set_up_for = self._dispatcher.set_up_for
         self.looks_from = self._dispatcher.looks_from
         self._stores = {o.name: o.rate_per_s for o in machine.operations if o.from_store}
+        self._times_s = {o.name: o.time_s for o in machine.operations}
+        self._fills = machine.fills
         self._has_store = any(buffer.is_store for buffer in machine.buffers)
         limits = self.policy.behind_above
         self._limits = [(buffer, limits[buffer.name]) for buffer in machine.buffers if buffer.name in limits]
@@ -63,13 +64,14 @@ class Controller:
             name: at for name, at in machine.full_at.items() if name not in machine.fills
         }
         racks = [*machine.buffers, *(outlet.rack for outlet in machine.fills.values())]
-        racks.append(racks[0])  # `itemgetter` gives no tuple for a single name.
-        self._watched = itemgetter(*(rack.name for rack in racks))
         self._low = [
-            min(
-                limits.get(it.name, math.inf),
-                settings.bounds.get(it.name, math.inf),
-                machine.full_at.get(it.name, it.capacity or math.inf) - 1,
+            (
+                it.name,
+                min(
+                    limits.get(it.name, math.inf),
+                    settings.bounds.get(it.name, math.inf),
+                    machine.full_at.get(it.name, it.capacity or math.inf) - 1,
+                ),
             )
             for it in racks
         ]
@@ -78,10 +80,10 @@ class Controller:
         """`state` is left as it was."""
         return self.advance(state.copy(), inputs, now)
 
-    def advance(self, state: State, inputs: Inputs, now: Now) -> Step:
+    def advance(self, state: State, inputs: Inputs, now: Now, recorded: bool = True) -> Step:
         """`step`, for a caller that has no more use for the state before it."""
-        step, plc, setbacks = Step(state), inputs.plc, state.setbacks
-        state.ledger.add_demand(self._stores, now.work_s, bool(self._stores) and state.handed_over)
+        step, plc, setbacks = Step(state, recorded), inputs.plc, state.setbacks
+        state.ledger.add_demand(self._stores, now.work_s, state.handed_over if self._stores else False)
         if setbacks.barred or setbacks.pause_until_s is not None:
             setbacks.expire(now.link_s)
         calm = not state.alarms and self._all_low(inputs.counts)
@@ -94,8 +96,8 @@ class Controller:
                 self._follow_job(step, outcome, inputs, now)
             else:
                 self._follow(step, outcome, inputs, now)
-        if self.machine.fills:
-            state.racks.read(self.machine.fills, inputs, now.work_s)
+        if self._fills:
+            state.racks.read(self._fills, inputs, now.work_s)
         if plc is None or no_contact:
             step.waiting = no_contact
         else:
@@ -120,9 +122,12 @@ class Controller:
     def _all_low(self, counts: Mapping[str, Any]) -> bool:
         """As nearly always, every count is known and too low to matter. That is quick to find out."""
         try:
-            return not self._has_store and all(map(le, self._watched(counts), self._low))
+            for name, low in self._low:
+                if counts[name] > low:
+                    return False
         except (KeyError, TypeError):  # A count is not wired, or unknown.
             return False
+        return not self._has_store
 
     def adopt(self, state: State, keep_wait: bool = False) -> State:
         """A state from another version of the cell file, less what does not hold under this one."""
@@ -181,41 +186,28 @@ class Controller:
     def _follow_job(self, step: Step, outcome: CommandOutcome, inputs: Inputs, now: Now) -> None:
         state, job = step.state, step.state.job
         assert job is not None, "every changeover and run belongs to a job"
-        name = job.operation
+        name, setbacks = job.operation, state.setbacks
         if type(outcome) is Ended or type(outcome) is Lost:
-            work, command = outcome.work, outcome.work.command
-            ending = outcome.ending if isinstance(outcome, Ended) else outcome.how
-            took_s = now.work_s - work.started_s
-            step.emit(
-                Finished(
-                    command.seq,
-                    command.code,
-                    name,
-                    ending,
-                    work.made,
-                    work.used,
-                    took_s,
-                    work.planned_s,
-                    work.halted,
-                )
-            )
+            work = outcome.work
+            if step.recorded:
+                step.emit(_finished(outcome, name, now))
             if work.halted:
                 state.ledger.note_halt()
-            if command.code == RUN:
+            if work.command.code == RUN:
                 self._note_lowest(state, job, inputs)
                 if type(outcome) is Lost or not (work.made or self.settings.sees_pieces):
                     # It may have made all the rest unseen.
-                    self._note_sent(state, name, command.quota - work.made, inputs, now)
-        elif type(outcome) is Progressed:
-            operation = self.machine.by_name.get(name)
-            state.ledger.count_made(name, outcome.pieces, operation.time_s if operation else 0.0)
-            self._note_sent(state, name, outcome.pieces, inputs, now)
+                    self._note_sent(state, name, work.command.quota - work.made, inputs, now)
+            went_well = type(outcome) is Ended and outcome.worked and not outcome.in_vain
+        elif went_well := type(outcome) is Progressed:
+            state.ledger.count_made(name, outcome.pieces, self._times_s.get(name, 0.0))
+            if name in self.machine.outlets:
+                self._note_sent(state, name, outcome.pieces, inputs, now)
         elif type(outcome) is Refused:
             step.emit(CommandRefused(outcome.command.seq, outcome.command.code, outcome.answer, name))
-        if name in self.machine.by_name and (
-            reason := state.setbacks.follow(outcome, name, job.phase == "stopping", now, self.settings)
-        ):
-            job.cancel(reason)
+        if (not went_well or setbacks.refusals or setbacks.not_found) and name in self._times_s:
+            if reason := setbacks.follow(outcome, name, job.phase == "stopping", now, self.settings):
+                job.cancel(reason)
         job.follow(outcome)
         if job.phase == "ended":
             self._close(state, job, now)
@@ -267,11 +259,28 @@ class Controller:
 
     def _wake(self, step: Step, now: Now) -> None:
         exchange = step.state.exchange
-        if (at_s := exchange.next_look_s(self.settings)) is not None and now.link_s < at_s < math.inf:
+        if (at_s := exchange.next_look_s(self.settings)) is not None and math.inf > at_s > now.link_s:
             step.wake_by_link(at_s)
         work, plc = exchange.work, exchange.seen
-        if work and plc and work.due_s is not None and work.due_s > now.work_s and not plc.is_halted:
+        if work and work.due_s is not None and plc and work.due_s > now.work_s and not plc.is_halted:
             step.wake_by_work(work.due_s)
+
+
+def _finished(outcome: Ended | Lost, operation: str, now: Now) -> Finished:
+    work, command = outcome.work, outcome.work.command
+    ending = outcome.ending if isinstance(outcome, Ended) else outcome.how
+    took_s = now.work_s - work.started_s
+    return Finished(
+        command.seq,
+        command.code,
+        operation,
+        ending,
+        work.made,
+        work.used,
+        took_s,
+        work.planned_s,
+        work.halted,
+    )
 
 
 def _stall(step: Step, plc: PlcStatus | None) -> str | None:

@@ -170,25 +170,26 @@ class Dispatcher:
             "waiting",
             choice.idle_for,
         )
-        step.emit(
-            Decided(
-                state.decisions,
-                name,
-                choice.quota,
-                choice.reason,
-                machine.policy,
-                self._policy.rule.name,
-                seen.current,
-                seen.levels,
-                choice.commitment.credits,
-                choice.scores,
-                choice.late_s,
-                choice.extra_s,
-                choice.start_s - now.work_s,
-                dict(seen.rooms) if seen.rooms else None,
-                ledger.is_recovering or None,
+        if step.recorded:
+            step.emit(
+                Decided(
+                    state.decisions,
+                    name,
+                    choice.quota,
+                    choice.reason,
+                    machine.policy,
+                    self._policy.rule.name,
+                    seen.current,
+                    seen.levels,
+                    choice.commitment.credits,
+                    choice.scores,
+                    choice.late_s,
+                    choice.extra_s,
+                    choice.start_s - now.work_s,
+                    dict(seen.rooms) if seen.rooms else None,
+                    ledger.is_recovering or None,
+                )
             )
-        )
         return None
 
     def _stand_by(self, step: Step, seen: PolicyInput, rooms: dict[str, Room]) -> Waiting:
@@ -220,7 +221,8 @@ class Dispatcher:
                 quota = min(quota, room.pieces)
             if job.quota is not None:
                 # Starving may have used part of a batch, and what is left of it is worth a full one.
-                quota = min(quota, job.quota - job.used + job.used % operation.batch)
+                left = job.quota - job.used + job.used % operation.batch
+                quota = left if left < quota else quota
             command = Command(0, RUN, recipe, quota, job.starve_s)
             planned_s = operation.run_s(quota)
         job.commanded(command.code)
@@ -231,8 +233,9 @@ class Dispatcher:
     ) -> None:
         until_empty = job is not None and job.quota is None and command.code == RUN
         step.command = sent = step.state.exchange.send(command, plc, now, planned_s, until_empty)
-        operation, number = (job.operation, job.number) if job else (None, None)
-        step.emit(Commanded(sent.seq, sent.boots, sent.code, operation, number, sent.recipe, sent.quota))
+        if step.recorded:
+            operation, number = (job.operation, job.number) if job else (None, None)
+            step.emit(Commanded(sent.seq, sent.boots, sent.code, operation, number, sent.recipe, sent.quota))
 
 
 def _looks_from(machine: Machine, policy: Policy) -> dict[str, int]:

@@ -45,7 +45,7 @@ _PASSING = (Ending.MANUAL, Ending.NO_HEARTBEAT)
 NoContact = Literal["link", "second_controller"]
 
 
-@dataclass
+@dataclass(slots=True)
 class Exchange(Copyable):
     seq: int = 0
     seen: PlcStatus | None = None

@@ -1,6 +1,6 @@
 """What goes into a step of the controller, besides its state.
 
-Nothing changes these once they are made. They are not frozen because that triples the cost of making one.
+A step neither changes nor keeps `Now` and `Inputs`, so a driver may fill the same ones in again.
 """
 
 from dataclasses import dataclass, field

@@ -52,7 +52,7 @@ TRANSITIONS: dict[Phase, dict[Trigger, Phase]] = {
 _COMMANDS: dict[Code, Trigger] = {SETUP: "changeover", RUN: "run", STOP: "stop"}
 
 
-@dataclass
+@dataclass(slots=True)
 class Job(Copyable):
     number: int
     operation: str

@@ -6,7 +6,7 @@ from cellctl.control.handshake import COMPLETE, RUN, Code, Command, Loss
 from cellctl.policy.copyable import Copyable
 
 
-@dataclass
+@dataclass(slots=True)
 class PendingCommand(Copyable):
     """A command that has been journalled, and whose end has not been seen."""
 

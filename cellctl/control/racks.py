@@ -35,7 +35,7 @@ class Room:
     """The least time for each piece, if each must be counted before its place can be promised again."""
 
 
-@dataclass
+@dataclass(slots=True)
 class Racks(Copyable):
     fillings: dict[str, Filling] = field(default_factory=dict)
     trusting: bool = False

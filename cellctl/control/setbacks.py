@@ -31,7 +31,7 @@ class Refusal:
     """It is over when a job of that operation comes this far."""
 
 
-@dataclass
+@dataclass(slots=True)
 class Setbacks(Copyable):
     failures: int = 0
     """Of the present job."""
@@ -77,11 +77,6 @@ class Setbacks(Copyable):
         self, outcome: CommandOutcome, operation: str, stopping: bool, now: Now, settings: Settings
     ) -> str | None:
         """Gives the reason, if the job has failed so often that other work should go first."""
-        went_well = type(outcome) is Progressed or (
-            type(outcome) is Ended and outcome.worked and not outcome.in_vain
-        )
-        if went_well and not (self.refusals or self.not_found):
-            return None
         match outcome:
             case Accepted(Code.SETUP):
                 self._reached(operation, Stage.CHANGEOVER_BEGUN)

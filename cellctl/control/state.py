@@ -75,6 +75,8 @@ Waiting = Literal[
 @dataclass(slots=True)
 class Step:
     state: State
+    recorded: bool = True
+    """False spares the making of each job's ordinary events, where nobody would read them."""
     command: Command | None = None
     """To be sent once the events are durable."""
     events: list[Event] = field(default_factory=list)

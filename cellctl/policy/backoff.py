@@ -13,6 +13,7 @@ from cellctl.policy.recovery import Recovery, found_full
 from cellctl.policy.rules import REASONS, Rule, winner
 from cellctl.policy.slow_movers import REASON, ahead_of_plan, slow_movers
 
+_ONE = 1 - ROUNDING
 _ON_TIME_S = 1e-3
 """Less lateness than this is rounding, and must not disturb the plan from which the bounds are computed."""
 _BACKLOG_GAIN = 1.5
@@ -134,10 +135,11 @@ class Backoff:
             allowed = [name for name in rates if name not in seen.barred] if seen.barred else rates
             if not allowed:
                 return None
-            due = self._ones
             if self._has_lots:
                 due = {o.name: due_from(machine, o, seen.current) for o in machine.operations}
-            candidates = [name for name in allowed if credits[name] >= due[name] - ROUNDING]
+                candidates = [name for name in allowed if credits[name] >= due[name] - ROUNDING]
+            else:
+                due, candidates = self._ones, [name for name in allowed if credits[name] >= _ONE]
             if not candidates:
                 wait_s, first = min(((due[name] - credits[name]) / rates[name], name) for name in allowed)
                 if self.slow_movers and wait_s > late_s + _ON_TIME_S:

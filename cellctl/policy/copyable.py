@@ -4,9 +4,12 @@ from typing import Self
 
 
 class Copyable:
-    """The copy is shallow. So a method replaces, and never alters, a dictionary that a field refers to."""
+    """For a dataclass with slots. Without them, Python 3.11 is slow to reach a field that has a default.
+
+    The copy is shallow. So a method replaces, and never alters, a dictionary that a field refers to.
+    """
+
+    __slots__: tuple[str, ...] = ()
 
     def copy(self) -> Self:
-        twin = object.__new__(type(self))
-        twin.__dict__ = self.__dict__.copy()
-        return twin
+        return type(self)(*[getattr(self, name) for name in self.__slots__])

@@ -34,7 +34,7 @@ class Commitment:
     next_changeover_s: float | None = None
 
 
-@dataclass
+@dataclass(slots=True)
 class Ledger(Copyable):
     """Everything is keyed by operation, so that it outlives a change of the cell file."""
 

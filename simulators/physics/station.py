@@ -189,7 +189,8 @@ class Station:
         assert self.set_up_for is not None
         self._tooling = self.toolings[self.set_up_for]
         self._to_start, self._starve_s, self._starved_s = quota, starve_s, 0.0
-        self.made, self._ending, self._load = 0, None, min(quota, self._tooling.operation.batch)
+        batch = self._tooling.operation.batch
+        self.made, self._ending, self._load = 0, None, quota if quota < batch else batch
         self._book(now_s + delay_s, self._begin)
 
     def end_run(self, now_s: float, ending: Ending) -> None:

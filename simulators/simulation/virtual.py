@@ -27,8 +27,6 @@ from simulators.simulation.timeline import Timeline
 
 Bounds = tuple[Mapping[str, int], Mapping[str, int]]
 """A controller's `bounds` and `steady_bounds`."""
-_FRESH: dict[str, float] = {}
-"""No count has an age."""
 Listener = Callable[[float, str, Event], None]
 """Told the plant's time, the machine and each event of its controller."""
 
@@ -49,6 +47,8 @@ class VirtualLink:
         self._racks = [simulation.plant.racks[buffer.name] for buffer in machine.buffers]
         self._filled = [simulation.plant.racks[name] for name in machine.fills]
         self._counted = [(rack.buffer.name, rack) for rack in dict.fromkeys([*self._racks, *self._filled])]
+        self._inputs, self._now = Inputs(None, {}), Now(0.0, 0.0)
+        """Filled in anew for each step, which keeps neither."""
         scenario = simulation.scenario
         self._punctual = not (scenario.variation or scenario.time_factor or scenario.command_latency)
         self._woken = self._watching = False
@@ -91,17 +91,18 @@ class VirtualLink:
         plc.beat = following(plc.beat)
         if self._watching:
             self._watch(None)
-        now = Now(now_s + simulation.link_lead_s, now_s + simulation.work_lead_s, simulation.working)
+        inputs, now = self._inputs, self._now
+        now.link_s, now.work_s = now_s + simulation.link_lead_s, now_s + simulation.work_lead_s
+        now.working = simulation.working
         if due is not None:  # Rounding must not wake a controller a moment before the time that it asked for.
-            now = Now(max(now.link_s, due.link_s), max(now.work_s, due.work_s), now.working)
-        counts: dict[str, int | None] = {name: rack.level for name, rack in self._counted}
-        dips = {}
+            now.link_s, now.work_s = max(now.link_s, due.link_s), max(now.work_s, due.work_s)
+        inputs.plc, counts, inputs.dips = plc.status(now_s), inputs.counts, {}
+        for name, rack in self._counted:
+            counts[name] = rack.level
         for rack, _ in station.toolings[station.set_up_for].inputs if station.set_up_for else ():
             if (low := rack.dip()) is not None:
-                dips[rack.buffer.name] = low
-        step = self.controller.advance(
-            self.state, Inputs(plc.status(now_s), counts, dips, (), False, _FRESH), now
-        )
+                inputs.dips[rack.buffer.name] = low
+        step = self.controller.advance(self.state, inputs, now, simulation.listener is not None)
         if simulation.listener is not None:
             for event in step.events:
                 simulation.listener(now_s, station.machine.name, event)
@@ -112,7 +113,7 @@ class VirtualLink:
             )
         if step.command is not None:
             if self._filled and step.command.code == RUN:
-                station.last_pieces = self._last_pieces(step.command.quota, Inputs(None, counts))
+                station.last_pieces = self._last_pieces(step.command.quota, inputs)
             self._send(now_s, step.command)
         elif step.waiting == "plan" and self.controller.looks_from:
             self._watch(self._wake_if_enough)
