@@ -226,7 +226,7 @@ class Machine:
         if before == after:
             return 0.0
         target = self.by_name[after]
-        if before is None or before not in self.by_name:
+        if before is None or (target.family is None and not self.matrix_s) or before not in self.by_name:
             return target.setup_s
         if self.matrix_s and (listed := self.matrix_s.get((before, after))) is not None:
             return listed

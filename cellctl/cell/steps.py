@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from sys import intern
 from typing import NamedTuple
 
 from cellctl.cell.flow import Flow
@@ -59,7 +60,7 @@ def build_step(
         least = step.min_run or table.min_run or machine.min_run
         name = f"{part}.{index + 1}" + (f"@{way.machine}" if len(ways) > 1 else "")
         operation = Operation(
-            name=name,
+            name=intern(name),
             part=part,
             step=index + 1,
             machine=way.machine,
@@ -139,7 +140,7 @@ def _buffers(operation: str, part: str, index: int, file: CellFile, flow: Flow) 
         transport_s = (0.0 if from_outside else file.transport) if step.transport is None else step.transport
         is_store = from_outside and file.parts[waiting].supply == "stock"
         return Buffer(
-            name=buffer_name,
+            name=intern(buffer_name),  # Mostly its operation's too, and one string is quicker to look up.
             operation=operation,
             part=waiting,
             per_piece=per_piece,

@@ -1,5 +1,6 @@
 """The `cellctl` command. Only the subcommand asked for is imported."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -58,7 +59,11 @@ def build_app(arguments: list[str]) -> typer.Typer:
 
 def main() -> None:
     try:
-        build_app(sys.argv[1:])(prog_name="cellctl")
+        gc.disable()  # What is imported stays for good, so no collection need walk it, then or later.
+        app = build_app(sys.argv[1:])
+        gc.freeze()
+        gc.enable()
+        app(prog_name="cellctl")
     except CellctlError as error:
         print(error, file=sys.stderr)
         sys.exit(error.exit_status)

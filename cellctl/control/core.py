@@ -92,7 +92,7 @@ class Controller:
 
         outcomes, no_contact = state.exchange.read(plc, now, self.settings)
         for outcome in outcomes:
-            if isinstance(outcome, _OF_WORK):
+            if type(outcome) is Ended or isinstance(outcome, _OF_WORK):
                 self._follow_job(step, outcome, inputs, now)
             else:
                 self._follow(step, outcome, inputs, now)
@@ -205,9 +205,11 @@ class Controller:
                 self._note_sent(state, name, outcome.pieces, inputs, now)
         elif type(outcome) is Refused:
             step.emit(CommandRefused(outcome.command.seq, outcome.command.code, outcome.answer, name))
-        if (not went_well or setbacks.refusals or setbacks.not_found) and name in self._times_s:
-            if reason := setbacks.follow(outcome, name, job.phase == "stopping", now, self.settings):
-                job.cancel(reason)
+        matters = (not went_well or setbacks.refusals or setbacks.not_found) and name in self._times_s
+        if matters and (
+            reason := setbacks.follow(outcome, name, job.phase == "stopping", now, self.settings)
+        ):
+            job.cancel(reason)
         job.follow(outcome)
         if job.phase == "ended":
             self._close(state, job, now)

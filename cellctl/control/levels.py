@@ -24,7 +24,9 @@ def levels_of(
     machine: Machine, counts: Mapping[str, int | None], owed: Mapping[str, float]
 ) -> dict[str, int | None]:
     """Most operations take one piece from a buffer of their own name, and their level is just its count."""
-    levels = {name: counts.get(name) for name in machine.by_name}
+    levels: dict[str, int | None] = dict.fromkeys(machine.by_name)
+    for name in levels:
+        levels[name] = counts.get(name)
     for operation in machine.with_sets:
         levels[operation.name] = level(operation, counts, owed)
     return levels

@@ -192,10 +192,15 @@ class Ledger(Copyable):
         self.owed = {o.name: self.owed.get(o.name, 0.0) for o in machine.operations if o.from_store}
 
 
-def later(credits: Mapping[str, float], machine: Machine, span_s: float) -> dict[str, float]:
+def later(credits: dict[str, float], machine: Machine, span_s: float) -> dict[str, float]:
     """The credits when so much more has been demanded."""
-    rates = machine.rates_per_s
-    return {name: z + rates[name] * span_s for name, z in credits.items() if name in rates}
+    rates, then = machine.rates_per_s, credits.copy()  # A copy is much quicker than a dictionary that grows.
+    for name, credit in credits.items():
+        if name in rates:
+            then[name] = credit + rates[name] * span_s
+        else:
+            del then[name]
+    return then
 
 
 def _raised(credits: dict[str, float], operation: str, by: float) -> dict[str, float]:

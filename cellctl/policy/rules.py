@@ -52,8 +52,11 @@ class Rule:
             if times_s:
                 shortest_s = min(times_s.values())
                 return {name: levels[name] if times_s.get(name) == shortest_s else 0.0 for name in candidates}
-        linear = self.linear
-        return {name: (levels[name] + linear[name][0]) * linear[name][1] for name in candidates}
+        linear, scores = self.linear, {}
+        for name in candidates:
+            offset, weight = linear[name]
+            scores[name] = (levels[name] + offset) * weight
+        return scores
 
     def cycle_s(self) -> float:
         """The shortest time in which every operation can have a turn and the machine still keeps up.

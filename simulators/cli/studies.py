@@ -4,7 +4,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -67,29 +67,34 @@ def study_of(
 @contextmanager
 def progress_bar(runs: int) -> Iterator[Callable[[float], None]]:
     """On a terminal's standard error only. Ctrl-C inside ends the command with a line and status 130."""
+    try:
+        with _shown_bar(runs) if sys.stderr.isatty() else nullcontext(lambda share: None) as advance:
+            yield advance
+    except KeyboardInterrupt:
+        print("Interrupted, with no result.", file=sys.stderr)
+        raise typer.Exit(130) from None
+
+
+@contextmanager
+def _shown_bar(runs: int) -> Iterator[Callable[[float], None]]:
     from rich.progress import Progress
 
     bar = Progress(console=console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False)
     task = bar.add_task("Simulating", total=runs)
-    show_at_s = time.monotonic() + _QUIET_S if sys.stderr.isatty() else None
+    show_at_s = time.monotonic() + _QUIET_S
 
     def advance(share: float) -> None:
-        if show_at_s is not None:
-            bar.advance(task, share)
-            if (done := bar.tasks[0].completed) > runs - 0.5 > 1:  # A search may need more runs than usual.
-                bar.update(task, total=max(runs, done + 0.5))
-            if not bar.live.is_started and time.monotonic() >= show_at_s:
-                bar.start()
+        bar.advance(task, share)
+        if (done := bar.tasks[0].completed) > runs - 0.5 > 1:  # A search may need more runs than usual.
+            bar.update(task, total=max(runs, done + 0.5))
+        if not bar.live.is_started and time.monotonic() >= show_at_s:
+            bar.start()
 
     try:
-        try:
-            yield advance
-        finally:
-            if bar.live.is_started:
-                bar.stop()
-    except KeyboardInterrupt:
-        print("Interrupted, with no result.", file=sys.stderr)
-        raise typer.Exit(130) from None
+        yield advance
+    finally:
+        if bar.live.is_started:
+            bar.stop()
 
 
 def check_report_path(path: Path | None) -> None:
