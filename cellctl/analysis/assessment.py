@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from cellctl.analysis.bounds import credits_by_operation, figures_of, off_plan, plans_of
 from cellctl.analysis.changeovers import estimated_changeovers
-from cellctl.analysis.credit import Credits, PlanFigures
+from cellctl.analysis.credit import Credits, Mapper, PlanFigures
 from cellctl.analysis.guarantee import a_loop, objections
 from cellctl.analysis.lockups import lockups
 from cellctl.analysis.paper import paper_bounds
@@ -88,12 +88,12 @@ class Assessment:
         return self.loop is None
 
 
-def assess(cell: Cell) -> Assessment:
-    return _over_periods(cell) if cell.periods else _steady(cell)
+def assess(cell: Cell, mapper: Mapper = map) -> Assessment:
+    return _over_periods(cell, mapper) if cell.periods else _steady(cell, mapper)
 
 
-def _over_periods(cell: Cell) -> Assessment:
-    periods = {period.label: _steady(period.cell) for period in cell.periods}
+def _over_periods(cell: Cell, mapper: Mapper) -> Assessment:
+    periods = {period.label: _steady(period.cell, mapper) for period in cell.periods}
     each = list(periods.values())
     bounds = over_periods([it.figures for it in each])
     behind = over_periods([_behind(it) for it in each])
@@ -132,10 +132,10 @@ def _trouble(cell: Cell) -> float:
     )
 
 
-def _steady(cell: Cell) -> Assessment:
+def _steady(cell: Cell, mapper: Mapper) -> Assessment:
     unplanned = off_plan(cell)
     plans = plans_of(
-        cell, (m.name for m in cell.working_machines if m.policy == "backoff" and not m.overloaded)
+        cell, (m.name for m in cell.working_machines if m.policy == "backoff" and not m.overloaded), mapper
     )
     credits = credits_by_operation(cell, plans, unplanned)
     streams = Streams(cell, credits)

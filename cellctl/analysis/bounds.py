@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Mapping
 
-from cellctl.analysis.credit import Credits, highest_credits
+from cellctl.analysis.credit import Credits, Mapper, highest_credits
 from cellctl.analysis.periods import Period, Steady, over_periods, own_bounds
 from cellctl.analysis.routes import machine_graph, parts_fed_by, reached_from
 from cellctl.analysis.streams import Streams
@@ -67,12 +67,10 @@ def off_plan(cell: Cell) -> dict[str, str]:
     return {name: cause for name, cause in causes.items() if name in cell.machines}
 
 
-def plans_of(cell: Cell, machines: Iterable[str]) -> dict[str, Credits]:
-    chosen = (cell.machines[name].in_use for name in machines)
+def plans_of(cell: Cell, machines: Iterable[str], mapper: Mapper = map) -> dict[str, Credits]:
+    chosen = {name: it for name in machines if len((it := cell.machines[name].in_use).operations) > 1}
     effort = 3 if len(cell.operations) <= _SMALL_CELL else 1
-    return {
-        machine.name: highest_credits(machine, effort) for machine in chosen if len(machine.operations) > 1
-    }
+    return dict(zip(chosen, highest_credits(list(chosen.values()), effort, mapper), strict=True))
 
 
 def credits_by_operation(

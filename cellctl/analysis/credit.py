@@ -1,8 +1,9 @@
 """The highest credit that each operation ever has in its machine's plan. docs/theory.md has the arguments."""
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from random import Random
 
 from cellctl.analysis.changeovers import (
@@ -50,23 +51,29 @@ _known: dict[Hashable, Credits] = {}
 """The latest, by all that a plan depends on. Seeds, trials of racks and periods share most plans."""
 
 
-def highest_credits(machine: Machine, effort: int = 1) -> Credits:
-    """The machine must have several operations, and time for them. `effort` follows its plan for longer."""
-    key = (
+Mapper = Callable[[Callable[[Machine], Credits], list[Machine]], Iterable[Credits]]
+"""Like `map`, but it may use several cores."""
+
+
+def highest_credits(machines: list[Machine], effort: int = 1, mapper: Mapper = map) -> list[Credits]:
+    """Each machine must have several operations, and time for them. `effort` follows its plan for longer."""
+    keys = [_key(machine, effort) for machine in machines]
+    found = {key: known for key in keys if (known := _known.pop(key, None))}
+    new = {key: machine for key, machine in zip(keys, machines, strict=True) if key not in found}
+    found.update(zip(new, mapper(partial(_worked_out, effort=effort), list(new.values())), strict=True))
+    _known.update(found)
+    for key in list(_known)[:-_MOST_KNOWN]:
+        _known.pop(key, None)
+    return [found[key] for key in keys]
+
+
+def _key(machine: Machine, effort: int) -> Hashable:
+    return (
         tuple((replace(o, buffers=()), o.holding_cost) for o in machine.operations),
-        (
-            machine.rule,
-            machine.epsilon,
-            machine.wheel,
-            machine.setup_within_family_s,
-            *machine.matrix_s.items(),
-        ),
+        (machine.rule, machine.epsilon, machine.wheel, machine.setup_within_family_s),
+        tuple(machine.matrix_s.items()),
         (machine.changeover_share, machine.changeovers_per_s, effort),
     )
-    if (found := _known.pop(key, None)) is None and len(_known) >= _MOST_KNOWN:
-        _known.pop(next(iter(_known)), None)
-    _known[key] = found = found or _worked_out(machine, effort)
-    return found
 
 
 def _worked_out(machine: Machine, effort: int) -> Credits:

@@ -27,21 +27,17 @@ def active_alarms(
     no_contact: NoContact | None,
     machine: Machine,
     settings: Settings,
-    calm: bool,
 ) -> tuple[Alarm, ...]:
-    """`calm`: no alarm stands, and no count could raise one."""
     standing = state.alarms
-    if no_contact is None and calm:
-        return _of_machine(state, now, settings)
     if no_contact is None:
-        return (*_of_machine(state, now, settings), *_of_buffers(state, inputs, machine, settings))
+        return (*machine_alarms(state, now, settings), *_of_buffers(state, inputs, machine, settings))
     if inputs.plc is None:
         return standing if _LINK_LOST in standing else (*standing, _LINK_LOST)
     standing = tuple(alarm for alarm in standing if alarm != _LINK_LOST)
     return (*standing, _SECOND) if no_contact == "second_controller" and _SECOND not in standing else standing
 
 
-def _of_machine(state: State, now: Now, settings: Settings) -> tuple[Alarm, ...]:
+def machine_alarms(state: State, now: Now, settings: Settings) -> tuple[Alarm, ...]:
     setbacks, exchange = state.setbacks, state.exchange
     plc, work, stop = exchange.seen, exchange.work, exchange.stop
     found: tuple[Alarm, ...] = ()

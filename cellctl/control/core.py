@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from cellctl.cell.model import Machine
-from cellctl.control.alarm_rules import active_alarms
+from cellctl.control.alarm_rules import active_alarms, machine_alarms
 from cellctl.control.dispatch import Dispatcher
 from cellctl.control.events import (
     AlarmCleared,
@@ -113,7 +113,10 @@ class Controller:
         if step.waiting or setbacks.stall or not calm:
             setbacks.note_stall(_stall(step, plc), now.link_s)
 
-        alarms = active_alarms(state, inputs, now, no_contact, self.machine, self.settings, calm)
+        if calm and no_contact is None:
+            alarms = machine_alarms(state, now, self.settings)
+        else:
+            alarms = active_alarms(state, inputs, now, no_contact, self.machine, self.settings)
         if alarms != state.alarms:
             _announce(step, alarms)
         self._wake(step, now)

@@ -1,13 +1,14 @@
 """A cell, a scenario and a length of time, run for each seed."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from cellctl.analysis.assessment import Assessment, assess
+from cellctl.analysis.credit import Credits
 from cellctl.analysis.loads import require_capacity
 from cellctl.analysis.lockups import require_racks
-from cellctl.cell.model import Cell
+from cellctl.cell.model import Cell, Machine
 from simulators.report.recording import Recording
 from simulators.scenario import ScenarioFile, no_scenario
 from simulators.simulation.fluid import FluidSimulation, fluid_warnings
@@ -18,6 +19,8 @@ from simulators.studies.parallel import Progress, run_all
 from simulators.studies.seeds import combine
 
 _STEPS = 1000
+_WORTH_SHARING = 6
+"""Fewer machines' plans than this are followed sooner than workers start."""
 
 
 def unwatched(share: float) -> None:
@@ -39,7 +42,11 @@ class Study:
     def assessment(self) -> Assessment:
         require_capacity(self.cell)
         require_racks(self.cell)
-        return assess(self.cell)
+        return assess(self.cell, self._map)
+
+    def _map(self, work: Callable[[Machine], Credits], machines: list[Machine]) -> list[Credits]:
+        jobs = self.jobs if len(machines) >= _WORTH_SHARING else 1
+        return run_all(lambda machine, _: work(machine), machines, unwatched, jobs)
 
     def model(self, seed: int) -> Model:
         if self.fluid:

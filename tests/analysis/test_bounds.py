@@ -64,7 +64,7 @@ def test_no_plan_passes_its_highest_credit_when_followed_for_far_longer(seed):
     load = (0.99, 0.999) if seed % 4 == 0 else (0.1, 0.95)
     cell = random_cell(seed, machines=(1, 1), products=(1, 2), steps=(2, 3), load=load, setup_s=(0, 30))
     machine = max(cell.working_machines, key=lambda machine: len(machine.operations))
-    credits = highest_credits(machine)
+    (credits,) = highest_credits([machine])
     seen = Plan(credits.rule).follow(25_000).highest
     assert all(credit <= credits.highest[name] for name, credit in zip(machine.by_name, seen, strict=True))
 
@@ -104,7 +104,7 @@ def test_a_part_that_is_wanted_once_a_year_still_gets_a_useful_bound():
 def test_rare_operations_on_a_nearly_full_machine_do_not_blow_up_its_bounds():
     parts = [(0.5**number, 0.0999 * 2**number) for number in range(10)]
     machine = one_machine(*parts, machine='setup = "10 s"\nrule = "clb"').machines["M"]
-    credits = highest_credits(machine, effort=3)
+    (credits,) = highest_credits([machine], effort=3)
     seen = sum(Plan(credits.rule).follow(150_000).highest)
     assert seen < sum(credits.highest.values()) < 10 * seen
 
