@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import Literal
+from typing import Any, Literal
 
 from cellctl.cell.calendar import Calendar
 from cellctl.errors import InputError, suggestion
@@ -42,7 +42,12 @@ class Buffer:
         return math.ceil(self.per_piece * pieces)
 
 
-@dataclass(frozen=True)
+def _derived() -> Any:
+    """A field that `__post_init__` works out. Python reads it several times as fast as a cached property."""
+    return field(init=False, repr=False, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
 class Operation:
     """One step of one part's route, on one machine."""
 
@@ -66,11 +71,16 @@ class Operation:
     has_alternatives: bool = False
     leads: bool = True
     """Of the step's operations, it is the first with the largest share."""
+    multiple: int = _derived()
+    """The fewest pieces that are whole packs and whole batches."""
+    load: float = _derived()
+    from_store: bool = _derived()
+    """Whether nothing but demand paces this operation."""
 
-    @cached_property
-    def multiple(self) -> int:
-        """The fewest pieces that are whole packs and whole batches."""
-        return math.lcm(self.pack, self.batch)
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "multiple", math.lcm(self.pack, self.batch))
+        object.__setattr__(self, "load", self.rate_per_s * self.time_s)
+        object.__setattr__(self, "from_store", all(buffer.is_store for buffer in self.buffers))
 
     def in_packs(self, pieces: int) -> int:
         """Rounded down, to whole batches too."""
@@ -80,24 +90,15 @@ class Operation:
         """A batch that is not full takes as long as a full one."""
         return (pieces + -pieces % self.batch) * self.time_s
 
-    @cached_property
+    @property
     def step_rate_per_s(self) -> float:
         return self.buffers[0].rate_per_s / self.buffers[0].per_piece
 
-    @cached_property
-    def load(self) -> float:
-        return self.rate_per_s * self.time_s
-
-    @cached_property
+    @property
     def holding_cost(self) -> float:
         """The cost of what waits for one piece of this operation."""
         waiting = [buffer for buffer in self.buffers if not buffer.is_store] or self.buffers
         return sum(buffer.holding_cost * buffer.per_piece for buffer in waiting)
-
-    @cached_property
-    def from_store(self) -> bool:
-        """Whether nothing but demand paces this operation."""
-        return all(buffer.is_store for buffer in self.buffers)
 
 
 @dataclass(frozen=True)
@@ -151,6 +152,17 @@ class Machine:
     changeover_share: float | None = None
     changeovers_per_s: float | None = None
     """Like `changeover_share`, the most that its budget allows."""
+    by_name: Mapping[str, Operation] = _derived()
+    rates_per_s: Mapping[str, float] = _derived()
+    with_sets: tuple[Operation, ...] = _derived()
+    """The operations that assemble, share a buffer or draw from a store."""
+
+    def __post_init__(self) -> None:
+        operations = self.operations
+        with_sets = tuple(o for o in operations if o.buffers[0].name != o.name or o.from_store)
+        object.__setattr__(self, "by_name", {o.name: o for o in operations})
+        object.__setattr__(self, "rates_per_s", {o.name: o.rate_per_s for o in operations})
+        object.__setattr__(self, "with_sets", with_sets)
 
     @cached_property
     def in_use(self) -> "Machine":
@@ -198,19 +210,6 @@ class Machine:
     def overloaded(self) -> bool:
         # A load of exactly 100% can come out a rounding error below 1.
         return self.load > 1 - 1e-9
-
-    @cached_property
-    def by_name(self) -> Mapping[str, Operation]:
-        return {operation.name: operation for operation in self.operations}
-
-    @cached_property
-    def rates_per_s(self) -> Mapping[str, float]:
-        return {operation.name: operation.rate_per_s for operation in self.operations}
-
-    @cached_property
-    def with_sets(self) -> tuple[Operation, ...]:
-        """The operations that assemble, share a buffer or draw from a store."""
-        return tuple(o for o in self.operations if o.buffers[0].name != o.name or o.from_store)
 
     @cached_property
     def buffers(self) -> tuple[Buffer, ...]:

@@ -230,8 +230,11 @@ class Controller:
         """A plan that ran ahead of the clock would heap up credit for an operation that is being refused."""
         state.job = None
         state.ledger.settle(self.machine, math.inf, now.work_s if state.setbacks.refusals else math.inf)
-        if job.lowest is not None and (operation := self.machine.in_use.by_name.get(job.operation)):
-            state.ledger.note_lowest(job.operation, operation.in_packs(job.lowest))
+        ledger = state.ledger
+        if job.lowest is None or not (ledger.behind or ledger.recovery):
+            return
+        if operation := self.machine.in_use.by_name.get(job.operation):
+            ledger.note_lowest(job.operation, operation.in_packs(job.lowest))
 
     def _audit(self, step: Step, inputs: Inputs, now: Now) -> None:
         """The first release let refusals inflate the credits, and its journals keep them so."""

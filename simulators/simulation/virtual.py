@@ -150,8 +150,9 @@ class VirtualLink:
         seen together with its end, as over a real link. All that an acceptance starts is the allowance for
         being overdue. So it is seen at once if the machine may be slow, or after two pieces until empty."""
         job, plc = self.state.job, self.plc
-        until_empty = command.code == RUN and job is not None and job.quota is None
-        if command.code == STOP or not (until_empty or self._punctual):
+        if command.code is STOP or not (
+            self._punctual or (command.code is RUN and job and job.quota is None)
+        ):
             plc.receive(now_s, command)
             return
         self._woken = True
