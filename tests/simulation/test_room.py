@@ -9,6 +9,8 @@ from cellctl.analysis.bounds import buffer_bounds
 from cellctl.cell.load import parse_cell
 from cellctl.control.events import Decided
 from cellctl.policy.auto import rule_for
+from cellctl.runtime.clock import Mark
+from cellctl.runtime.journal.format import CHECKPOINT, Checkpoint
 from tests.policy.cells import stops
 from tests.simulation.rig import POLICIES, REJOINED, cell_of, example, saved, simulation_of, study_of
 from tests.support.commands import CELLS, cellctl, cellctl_json
@@ -133,6 +135,18 @@ def test_a_machine_that_takes_the_plans_runs_says_so_and_clears_again_after_its_
     simulation_of(cell, 80 * cycle_s, scenario, bounds=bounds, listener=note).run()
     taken, left, again = (cycle for (_, before), (cycle, after) in pairwise(by_plan) if before != after)
     assert 25 < taken < 40 and 50 < left < 52 and left + 5 < again  # Each time, clearing has its trial first.
+
+
+def test_a_recovery_goes_on_as_it_would_have_from_the_state_that_a_journal_keeps():
+    cell, bounds, cycle_s = with_racks_at_bounds(53, (20, 100))
+    scenario = stops(("M1", 15 * cycle_s, 5 * cycle_s))
+    stored = simulation_of(cell, 60 * cycle_s, scenario, bounds=bounds, listener=lambda *_: None)
+    stored.run_until(40 * cycle_s)
+    assert stored.links["M3"].state.ledger.recovery.by_plan
+    for link in stored.links.values():
+        content = CHECKPOINT.dump_json(Checkpoint(link.state, Mark(0, 0, "", 0), "automatic"))
+        link.state = CHECKPOINT.validate_json(content).state
+    assert stored.run() == simulation_of(cell, 60 * cycle_s, scenario, bounds=bounds).run()
 
 
 @pytest.mark.parametrize(
