@@ -167,7 +167,7 @@ def _hurried(plan: Plan, decisions: int) -> Stretch:
     machine = plan.rule.machine
     stretch = plan.follow(decisions)
     spare_s = stretch.elapsed_s * (1 - machine.load)
-    factor = max(1.0, stretch.changeovers_s / spare_s) ** math.exp(-spare_s / plan.work_s)
+    factor = stretch.still_to_grow(machine.load) ** math.exp(-spare_s / plan.work_s)
     plan.credits = [credit * factor for credit in plan.credits]
     return stretch
 

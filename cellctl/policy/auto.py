@@ -33,8 +33,7 @@ def _followed_cost(rule: Rule) -> float:
     plan.follow(decisions)
     stretch = plan.follow(decisions)
     area = sum(o.holding_cost * area for o, area in zip(machine.operations, stretch.area, strict=True))
-    still_to_grow = max(1.0, stretch.changeovers_s / (stretch.elapsed_s * (1 - machine.load)))
-    return area / stretch.elapsed_s * still_to_grow
+    return area / stretch.elapsed_s * stretch.still_to_grow(machine.load)
 
 
 def _estimated_cost(rule: Rule) -> float:

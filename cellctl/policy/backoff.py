@@ -5,7 +5,16 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from cellctl.cell.model import Operation
-from cellctl.policy.choice import ASKED_FOR, ROUNDING, Choice, IdleFor, PolicyInput, clearing_quota, due_from
+from cellctl.policy.choice import (
+    ASKED_FOR,
+    DUE,
+    ROUNDING,
+    Choice,
+    IdleFor,
+    PolicyInput,
+    clearing_quota,
+    due_from,
+)
 from cellctl.policy.clearing import Clearing
 from cellctl.policy.ledger import Commitment, Ledger, later
 from cellctl.policy.plan import Plan
@@ -13,7 +22,6 @@ from cellctl.policy.recovery import Recovery, found_full
 from cellctl.policy.rules import REASONS, Rule, winner
 from cellctl.policy.slow_movers import REASON, ahead_of_plan, slow_movers
 
-_ONE = 1 - ROUNDING
 _ON_TIME_S = 1e-3
 """Less lateness than this is rounding, and must not disturb the plan from which the bounds are computed."""
 _BACKLOG_GAIN = 1.5
@@ -139,7 +147,7 @@ class Backoff:
                 due = {o.name: due_from(machine, o, seen.current) for o in machine.operations}
                 candidates = [name for name in allowed if credits[name] >= due[name] - ROUNDING]
             else:
-                due, candidates = self._ones, [name for name in allowed if credits[name] >= _ONE]
+                due, candidates = self._ones, [name for name in allowed if credits[name] >= DUE]
             if not candidates:
                 wait_s, first = min(((due[name] - credits[name]) / rates[name], name) for name in allowed)
                 if self.slow_movers and wait_s > late_s + _ON_TIME_S:

@@ -10,6 +10,8 @@ from cellctl.policy.ledger import Commitment
 
 ROUNDING = 1e-7
 """Of a piece: sums of floats that should be whole are taken as whole."""
+DUE = 1 - ROUNDING
+"""The credit from which a piece is due."""
 ASKED_FOR = "the operator asked for it"
 
 IdleFor = Literal["demand", "budget", "least_run"]

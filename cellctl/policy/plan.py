@@ -4,12 +4,11 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from cellctl.policy.choice import ROUNDING, due_from
+from cellctl.policy.choice import DUE, ROUNDING, due_from
 from cellctl.policy.rules import Rule, winner
 
 MOST_FOLLOWED = 600
 """Following the plan of more operations than this would hold up a controller's start for seconds."""
-_DUE = 1 - ROUNDING
 
 
 @dataclass(slots=True)
@@ -28,6 +27,10 @@ class Stretch:
     changes: Counter[tuple[int | None, int]] = field(default_factory=Counter)
     """How often each operation followed each other."""
     longest_job_s: float = 0.0
+
+    def still_to_grow(self, load: float) -> float:
+        """The factor by which credits grow until changeovers take just the spare time."""
+        return max(1.0, self.changeovers_s / (self.elapsed_s * (1 - load)))
 
 
 class Plan:
@@ -69,7 +72,7 @@ class Plan:
             else:
                 scores = [slope * now_s + start for slope, start in lines]
                 chosen = self._quickest(scores, current) if by_share else scores.index(max(scores))
-            if has_lots or bases[chosen] + rates[chosen] * now_s < _DUE:
+            if has_lots or bases[chosen] + rates[chosen] * now_s < DUE:
                 now_s, chosen = self._among_due(bases, now_s, current, favour)
             changeover_s = self._changeovers_s[current].get(chosen)
             if changeover_s is None:
@@ -77,7 +80,7 @@ class Plan:
             rate, time_s = rates[chosen], times_s[chosen]
             now_s += changeover_s
             credit = bases[chosen] + rate * now_s
-            quota = int((credit - _DUE) / (1 - rate * time_s)) + 1
+            quota = int((credit - DUE) / (1 - rate * time_s)) + 1
             if has_lots:
                 quota = max(operations[chosen].lot, operations[chosen].in_packs(quota))
             run_s = quota * time_s
@@ -106,8 +109,7 @@ class Plan:
         machine, size = self.rule.machine, len(self._names)
         decisions = size * max(2, min(30, 300 // size))
         for _ in range(3):  # A heavily loaded plan has its shape long before its size.
-            stretch = self.follow(decisions)
-            still_to_grow = max(1.0, stretch.changeovers_s / (stretch.elapsed_s * (1 - machine.load)))
+            still_to_grow = self.follow(decisions).still_to_grow(machine.load)
             self.credits = [credit * still_to_grow for credit in self.credits]
         for _ in range(size):
             if self._current is not None and self._names[self._current] == after:
@@ -124,7 +126,7 @@ class Plan:
 
     def _quickest(self, levels: list[float], current: int | None) -> int:
         share = (
-            self.rule.epsilon * sum(levels) * _DUE
+            self.rule.epsilon * sum(levels) * DUE
         )  # The favour that breaks ties must not cost a fair share.
         known = self._changeovers_s[current]
         fair = [
