@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from cellctl.analysis.bounds import credits_by_operation, figures_of, off_plan, plans_of
 from cellctl.analysis.changeovers import estimated_changeovers
 from cellctl.analysis.credit import Credits, Mapper, PlanFigures
-from cellctl.analysis.guarantee import a_loop, objections
+from cellctl.analysis.guarantee import a_loop, needed_capacities, objections
 from cellctl.analysis.lockups import lockups
 from cellctl.analysis.paper import paper_bounds
 from cellctl.analysis.periods import Period, Steady, over_periods
@@ -48,12 +48,14 @@ class BufferAssessment:
     """False if it rests on a plan that was followed by computer, or if there is no bound."""
     capacity: int | None
     is_store: bool
+    needs: int | None
+    """The capacity that its bound takes, with any places that are kept free."""
 
     @property
     def fits(self) -> bool | None:
-        if self.bound is None or self.capacity is None or self.is_store:
+        if self.needs is None or self.capacity is None or self.is_store:
             return None
-        return self.bound <= self.capacity
+        return self.needs <= self.capacity
 
 
 @dataclass(frozen=True)
@@ -107,12 +109,16 @@ def _over_periods(cell: Cell, mapper: Mapper) -> Assessment:
     # The first period that is overloaded says most. If none is, the one with the most operations in use.
     telling = max(cell.periods, key=lambda it: _trouble(it.cell))
     reasons = objections(telling.cell, bounds, f"From {telling.label}, ")
+    needed = needed_capacities(telling.cell, bounds)
     return Assessment(
         (*reasons, *risks),
         risks,
         each[0].loop,
         machines,
-        {name: replace(it, bound=bounds.get(name), proven=False) for name, it in each[0].buffers.items()},
+        {
+            name: replace(it, bound=bounds.get(name), proven=False, needs=needed.get(name))
+            for name, it in each[0].buffers.items()
+        },
         {name: replace(it, shortfall_bound=behind.get(name)) for name, it in busiest.items()},
         periods=periods,
     )
@@ -146,7 +152,7 @@ def _steady(cell: Cell, mapper: Mapper) -> Assessment:
     bounds = {name: figures[name].bound if name in figures else None for name in cell.buffers}
     lead_times_s = _lead_times_s(cell, plans, credits)
     week_s = cell.calendar.week_s if cell.calendar else WEEK_S
-    risks = tuple(lockups(cell))
+    risks, needed = tuple(lockups(cell)), needed_capacities(cell, bounds)
     return Assessment(
         (*objections(cell, bounds), *risks),
         risks,
@@ -156,7 +162,9 @@ def _steady(cell: Cell, mapper: Mapper) -> Assessment:
             for name, m in cell.machines.items()
         },
         {
-            name: BufferAssessment(bounds[name], math.isfinite(proven.levels[name]), b.capacity, b.is_store)
+            name: BufferAssessment(
+                bounds[name], math.isfinite(proven.levels[name]), b.capacity, b.is_store, needed.get(name)
+            )
             for name, b in cell.buffers.items()
         },
         {

@@ -8,6 +8,7 @@ from cellctl.analysis.routes import loop_through, machine_graph
 from cellctl.cell.graph import loops
 from cellctl.cell.model import Cell
 from cellctl.cell.names import some
+from cellctl.cell.outlets import capacities_for
 
 
 def a_loop(cell: Cell) -> tuple[str, ...] | None:
@@ -40,14 +41,20 @@ def _clearing_on_loops(cell: Cell) -> list[str]:
     ]
 
 
+def needed_capacities(cell: Cell, bounds: Mapping[str, int | None]) -> dict[str, int]:
+    """Each bound, and the places that a finite rack's feeders keep free for each other and for rework."""
+    return capacities_for(cell.parts, {name: bound for name, bound in bounds.items() if bound is not None})
+
+
 def _small_racks(cell: Cell, bounds: Mapping[str, int | None]) -> list[str]:
-    small, unknown = [], []
+    small, unknown, needed = [], [], needed_capacities(cell, bounds)
     for name, buffer in cell.buffers.items():
         if buffer.capacity is not None and not buffer.is_store:
             if (bound := bounds.get(name)) is None:
                 unknown.append(name)
-            elif bound > buffer.capacity:
-                small.append(f"{name} (holds {buffer.capacity:,}, needs {bound:,})")
+            elif (needs := needed[name]) > buffer.capacity:
+                kept = f", with {needs - bound:,} kept free for other pieces" if needs > bound else ""
+                small.append(f"{name} (holds {buffer.capacity:,}, needs {needs:,}{kept})")
     risk = "A full rack cuts runs short, so the cell may fall behind."
     reasons = []
     if small:

@@ -5,14 +5,16 @@ docs/theory.md has the argument that no rack is overfilled and no rework loop ja
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from cellctl.cell.graph import components
 from cellctl.cell.model import Buffer, Operation, Outlet, Part
 
-_SHARED_OUT = 3
-"""The machines that share a rack may together have one place in this many promised at a time."""
+_MOST_SHARED, _LEAST_SHARED = 3, 12
+"""The machines that fill one rack may together have one place in so many promised at a time."""
+_COMMAND_S = 10.0
+"""Between those limits, a share is for this much work beyond the transport, so that commands cost little."""
 
 
 class Delivery(NamedTuple):
@@ -85,13 +87,40 @@ class Feeder(NamedTuple):
     """It closes a loop of finite racks at this one."""
 
 
+class FedRack(NamedTuple):
+    buffer: Buffer
+    takers: Sequence[Operation]
+    feeders: list[Feeder]
+
+
 def outlets_of(parts: Mapping[str, Part]) -> dict[str, tuple[Outlet, ...]]:
     """By operation. One that fills no finite rack is left out."""
+    outlets: dict[str, tuple[Outlet, ...]] = {}
+    for rack in _fed_racks(parts):
+        for name, outlet in _shared_out(*rack):
+            outlets[name] = (*outlets.get(name, ()), outlet)
+    return outlets
+
+
+def capacities_for(parts: Mapping[str, Part], counts: Mapping[str, int]) -> dict[str, int]:
+    """What each rack must hold for all its feeders to fill it to that count, with the places kept free."""
+    capacities = dict(counts)
+    for buffer, takers, feeders in _fed_racks(parts):
+        while (name := buffer.name) in counts:
+            outlets = _shared_out(replace(buffer, capacity=capacities[name]), takers, feeders)
+            short = max((counts[name] - it.limit for _, it in outlets if it.limit is not None), default=0)
+            if short <= 0:
+                break
+            capacities[name] += short
+    return capacities
+
+
+def _fed_racks(parts: Mapping[str, Part]) -> list[FedRack]:
     operations = {operation.name: operation for part in parts.values() for operation in part.route}
     leading = (b for o in operations.values() if o.leads for b in o.buffers)
     finite = {b.name: b for b in leading if b.capacity and not b.is_store}
     if not finite:
-        return {}
+        return []
     routing = routing_of(parts)
     fills = {
         name: {
@@ -109,11 +138,7 @@ def outlets_of(parts: Mapping[str, Part]) -> dict[str, tuple[Outlet, ...]]:
         for rack, delivery in racks.items():
             returns = loop_of[name] == loop_of[finite[rack].operation]
             feeders.setdefault(rack, []).append(Feeder(operations[name], delivery, returns))
-    outlets: dict[str, tuple[Outlet, ...]] = {}
-    for rack, its_feeders in feeders.items():
-        for name, outlet in _shared_out(finite[rack], takers[rack], its_feeders):
-            outlets[name] = (*outlets.get(name, ()), outlet)
-    return outlets
+    return [FedRack(finite[rack], takers[rack], its_feeders) for rack, its_feeders in feeders.items()]
 
 
 def _shared_out(
@@ -122,8 +147,11 @@ def _shared_out(
     """Each machine may have a share of the places promised at a time, and leaves the others theirs."""
     assert buffer.capacity is not None
     least_shares: dict[str, int] = {}
-    for operation, delivery, _ in feeders:
-        least_shares[operation.machine] = max(least_shares.get(operation.machine, 0), delivery.places)
+    wanted: dict[str, int] = {}
+    for operation, (places, _), _ in feeders:
+        least_shares[operation.machine] = max(least_shares.get(operation.machine, 0), places)
+        packs = math.ceil((1.25 * buffer.transport_s + _COMMAND_S) / operation.time_s / operation.multiple)
+        wanted[operation.machine] = max(wanted.get(operation.machine, 0), places * packs)
     # A rack with too few for a run may lack room for a whole yield, and then neither side can move.
     (first, *others) = (feeder.delivery for feeder in feeders)
     needed, each = max(buffer.for_pieces(taker.lot) for taker in takers), buffer.per_piece
@@ -135,8 +163,11 @@ def _shared_out(
             feeder.delivery.places + _kept_free(feeder, feeders, least_shares, buffer) for feeder in feeders
         )
     )
-    more = max(0, buffer.capacity - least) // (_SHARED_OUT * len(least_shares))
-    shares = {machine: places + more for machine, places in least_shares.items()}
+    spare = max(0, buffer.capacity - least) // len(least_shares)
+    shares = {
+        machine: places + max(spare // _LEAST_SHARED, min(spare // _MOST_SHARED, wanted[machine]))
+        for machine, places in least_shares.items()
+    }
     for feeder in feeders:
         operation, (places, certain), _ = feeder
         yield (

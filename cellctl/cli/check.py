@@ -75,6 +75,7 @@ def _as_json(assessment: "Assessment") -> dict[str, object]:
                 "bound": buffer.bound,
                 "proven": buffer.proven,
                 "capacity": buffer.capacity,
+                "needs": buffer.needs,
                 "fits": buffer.fits,
                 "store": buffer.is_store,
             }

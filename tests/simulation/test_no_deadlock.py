@@ -8,29 +8,19 @@ import os
 from random import Random
 
 import pytest
-import tomlkit
 
 from cellctl.analysis.lockups import lockups, require_racks
-from cellctl.cell.load import parse_cell
 from cellctl.policy.auto import rule_for
 from simulators.simulation.virtual import Simulation
 from tests.policy.cells import scenario, stops, time_for
 from tests.simulation.rig import POLICIES
-from tests.support.random_cells import random_cell, with_plant_features, with_racks, with_run_sizes
-
-
-def with_inner_rework(cell, random):
-    """Each product that is raw gets a first step of its own, so that its rework returns to an inner rack."""
-    file = tomlkit.parse(cell.text).unwrap()
-    for name, part in cell.parts.items():
-        if part.raw_per_s and part.route and part.split and not part.from_store and "c" not in name:
-            load = 0.03 / part.raw_per_s
-            blank = {"machine": random.choice(cell.working_machines).name, "time": f"{load:.6f} s"}
-            file["parts"][f"{name}b0"] = {"route": [blank], "yields": {name: 1}}
-            file["parts"][f"{name}b0"]["demand"] = file["parts"][name].pop("demand")
-    for machine in file["machines"].values():
-        machine.pop("changeover", None)
-    return parse_cell(tomlkit.dumps(file), cell.source)
+from tests.support.random_cells import (
+    random_cell,
+    with_inner_rework,
+    with_plant_features,
+    with_racks,
+    with_run_sizes,
+)
 
 
 def check_seed(seed, policy):

@@ -166,6 +166,20 @@ def with_racks(cell, capacity):
     return built({rack.name: capacity(rack, least.get(rack.name, own[rack.name])) for rack in racks})
 
 
+def with_inner_rework(cell, random):
+    """Each product that is raw gets a first step of its own, so that its rework returns to an inner rack."""
+    file = tomlkit.parse(cell.text).unwrap()
+    for name, part in cell.parts.items():
+        if part.raw_per_s and part.route and part.split and not part.from_store and "c" not in name:
+            load = 0.03 / part.raw_per_s
+            blank = {"machine": random.choice(cell.working_machines).name, "time": f"{load:.6f} s"}
+            file["parts"][f"{name}b0"] = {"route": [blank], "yields": {name: 1}}
+            file["parts"][f"{name}b0"]["demand"] = file["parts"][name].pop("demand")
+    for machine in file["machines"].values():
+        machine.pop("changeover", None)
+    return parse_cell(tomlkit.dumps(file), cell.source)
+
+
 def with_run_sizes(cell, seed):
     """The same cell with budgets, least runs and packs here and there."""
     random, file = Random(f"sizes {seed}"), tomlkit.parse(cell.text).unwrap()
