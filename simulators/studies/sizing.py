@@ -2,6 +2,7 @@
 
 Each inner rack goes the same fraction of the way from its bound to its peak without any limit. The least
 fraction is taken at which, seed by seed, the cell holds about as much as it would with unlimited racks.
+Under random stops that is the edge, and a worse month falls behind, so the racks then go a little further.
 """
 
 import math
@@ -14,7 +15,7 @@ from cellctl.analysis.loads import require_capacity
 from cellctl.cell.capacities import text_with_capacities
 from cellctl.cell.load import parse_cell
 from cellctl.cell.model import Cell, PolicyName
-from cellctl.cell.outlets import routing_of
+from cellctl.cell.outlets import capacities_for, routing_of
 from cellctl.errors import CellctlError
 from simulators.scenario import ScenarioFile
 from simulators.simulation.model import Summary
@@ -24,6 +25,7 @@ from simulators.studies.parallel import Progress, run_all
 from simulators.studies.study import run_model
 
 _FRACTIONS = (0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.5, 4.0, 8.0, 16.0)
+_MARGIN = 0.2
 _AT_ONCE = 2
 """Fractions tried together. It is fixed, so that the findings do not depend on the number of cores."""
 _WARMUP = 1 / 6
@@ -42,6 +44,10 @@ class Trial:
     @property
     def places(self) -> int:
         return sum(self.capacities.values())
+
+    @property
+    def waited_for_room(self) -> bool:
+        return any(it.get("no_room_s") for run in self.runs.values() for it in run["machines"].values())
 
 
 @dataclass(frozen=True)
@@ -96,20 +102,25 @@ class Search:
         )
         self._require_level(cell, unlimited)
         sizes = self._sizes(inner, bounds, [unlimited[seed] for seed in self.seeds])
-        trials = [Trial(dict(it)) for it in dict.fromkeys(tuple(sizes(f).items()) for f in _FRACTIONS)]
-        for at, trial in enumerate(trials):
-            for seeds in (self.seeds[:1], self.seeds[1:], self.fresh_seeds):
-                together = trials[at : at + _AT_ONCE] if not trial.runs else [trial]
-                wanted = [(it, seed) for it in together for seed in seeds if seed not in it.runs]
-                for (it, seed), run in zip(
-                    wanted, simulate([(t.capacities, s) for t, s in wanted]), strict=True
-                ):
-                    it.runs[seed] = run
-                if not all(_keeps_up(run, unlimited[seed]) for seed, run in trial.runs.items()):
-                    break
-            else:
-                text = text_with_capacities(self.cell, trial.capacities)
-                return Sizing(text, bounds, unlimited, trials[: at + 1], self.seeds, self.fresh_seeds)
+        fractions = {tuple(sizes(fraction).items()): fraction for fraction in _FRACTIONS}
+        trials = [Trial(dict(capacities)) for capacities in fractions]
+
+        def first_keeps_up(together: Sequence[Trial], seeds: range) -> bool:
+            wanted = [(it, seed) for it in together for seed in seeds if seed not in it.runs]
+            for (it, seed), run in zip(wanted, simulate([(t.capacities, s) for t, s in wanted]), strict=True):
+                it.runs[seed] = run
+            return all(_keeps_up(together[0].runs[seed], unlimited[seed]) for seed in seeds)
+
+        for at, (trial, fraction) in enumerate(zip(trials, fractions.values(), strict=True)):
+            together = [trial] if trial.runs else trials[at : at + _AT_ONCE]
+            if not (first_keeps_up(together, self.seeds[:1]) and first_keeps_up([trial], self.seeds[1:])):
+                continue
+            tried = trials[: at + 1]
+            if self.fresh_seeds and trial.waited_for_room:
+                tried.append(Trial(sizes(fraction + _MARGIN)))
+            if first_keeps_up(tried[-1:], self.fresh_seeds):
+                text = text_with_capacities(self.cell, tried[-1].capacities)
+                return Sizing(text, bounds, unlimited, tried, self.seeds, self.fresh_seeds)
         raise CellctlError(_never_enough(cell, trials[-1]))
 
     def _one(self, capacities: Capacities, seed: int, bounds: Mapping[str, int], told: Progress) -> Summary:
@@ -145,10 +156,10 @@ class Search:
                         outlet.rack.transport_s / ample.operations[name].time_s / outlet.pack
                     )
                     reserve[rack] += outlet.places * (1 + on_the_way)
-        ends = {}
+        ends, needed = {}, capacities_for(ample.parts, bounds)
         for name in inner:
             mean, peak = (fmean(run["buffers"][name][key] for run in unlimited) for key in ("mean", "max"))
-            low = max(least[name], bounds.get(name, math.ceil(mean)))
+            low = max(least[name], needed.get(name, math.ceil(mean)))
             # A rack that stays within its bound without a limit must still grow if nothing smaller will do.
             ends[name] = low, max(peak + reserve[name] - low, 0.1 * low)
         return lambda fraction: {name: math.ceil(low + fraction * more) for name, (low, more) in ends.items()}

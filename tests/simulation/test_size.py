@@ -53,6 +53,13 @@ def test_the_findings_do_not_depend_on_the_number_of_jobs(arguments):
     assert found["trials"][0]["places"] < found["places"]
 
 
+def test_under_random_stops_it_goes_beyond_the_least_racks_that_kept_up(arguments):
+    *_, least, chosen = cellctl_json(*arguments)["trials"]
+    assert (least["seeds"], chosen["seeds"]) == ([0, 1, 2], [3, 4])
+    assert least["wip_mean"] <= 1.05 * least["unlimited_wip_mean"] + 2
+    assert least["places"] < chosen["places"]
+
+
 def test_when_no_racks_are_enough_it_names_the_machine(arguments, tmp_path):
     saved(tmp_path, "faults.toml", BREAKDOWNS.replace("40 min", "4 h"))
     result = cellctl(*arguments, status=1)
