@@ -149,6 +149,8 @@ class Machine:
     """By operation. One that fills no finite rack is left out."""
     full_at: Mapping[str, int] = field(default_factory=dict)
     """For each of its own finite racks: the count from which something that feeds it has no room."""
+    nearly_full_at: Mapping[str, int] = field(default_factory=dict)
+    """Where it is lower: all that the count may show then, if pieces are taken while the last ones come."""
     changeover_share: float | None = None
     changeovers_per_s: float | None = None
     """Like `changeover_share`, the most that its budget allows."""

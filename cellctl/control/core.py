@@ -38,12 +38,15 @@ from cellctl.control.outcomes import (
     Switched,
     Uncommanded,
 )
+from cellctl.control.policy_input import is_full
 from cellctl.control.state import Alarm, State, Step
 from cellctl.policy.backoff import Backoff
 from cellctl.policy.choice import PolicyInput
 from cellctl.policy.select import policy_for
 
 _OF_WORK = (Ended, Progressed, Accepted, Overdue, Lost)
+_FEW_LEFT = 0.1
+"""Of a buffer's bound. Calm plans leave so many too, and working those off could fill the next rack."""
 
 
 class Controller:
@@ -60,9 +63,15 @@ class Controller:
         self._has_store = any(buffer.is_store for buffer in machine.buffers)
         limits = self.policy.behind_above
         self._limits = [(buffer, limits[buffer.name]) for buffer in machine.buffers if buffer.name in limits]
-        self._filled_by_others = {
-            name: at for name, at in machine.full_at.items() if name not in machine.fills
+        self._filled_by_others = [
+            it for it in machine.buffers if it.name in machine.full_at and it.name not in machine.fills
+        ]
+        self._full_unseen = {
+            o.name: o.rate_per_s
+            for o in machine.in_use.operations
+            if any(buffer.name in machine.nearly_full_at for buffer in o.buffers)
         }
+        full_at = {**machine.full_at, **machine.nearly_full_at}
         racks = [*machine.buffers, *(outlet.rack for outlet in machine.fills.values())]
         self._low = [
             (
@@ -70,7 +79,7 @@ class Controller:
                 min(
                     limits.get(it.name, math.inf),
                     settings.bounds.get(it.name, math.inf),
-                    machine.full_at.get(it.name, it.capacity or math.inf) - 1,
+                    full_at.get(it.name, it.capacity or math.inf) - 1,
                 ),
             )
             for it in racks
@@ -109,7 +118,7 @@ class Controller:
                 self._audit(step, inputs, now)
             step.waiting = self._dispatcher.act(step, inputs, plc, now)
             if not calm or setbacks.not_found:
-                self._note_counts(state, inputs)
+                self._note_counts(state, inputs, now)
         if step.waiting or setbacks.stall or not calm:
             setbacks.note_stall(_stall(step, plc), now.link_s)
 
@@ -204,6 +213,8 @@ class Controller:
             went_well = type(outcome) is Ended and outcome.worked and not outcome.in_vain
         elif went_well := type(outcome) is Progressed:
             state.ledger.count_made(name, outcome.pieces, self._times_s.get(name, 0.0))
+            if name in self._full_unseen:
+                state.ledger.count_met(name, outcome.pieces / self._full_unseen[name], now.work_s)
             if name in self.machine.outlets:
                 self._note_sent(state, name, outcome.pieces, inputs, now)
         elif type(outcome) is Refused:
@@ -231,10 +242,18 @@ class Controller:
         state.job = None
         state.ledger.settle(self.machine, math.inf, now.work_s if state.setbacks.refusals else math.inf)
         ledger = state.ledger
-        if job.lowest is None or not (ledger.behind or ledger.recovery):
+        had_fault = ledger.recovery or (ledger.over and self.machine.full_at)
+        if job.lowest is None or not (ledger.behind or had_fault):
             return
         if operation := self.machine.in_use.by_name.get(job.operation):
-            ledger.note_lowest(job.operation, operation.in_packs(job.lowest))
+            left = operation.in_packs(job.lowest)
+            ledger.note_lowest(job.operation, left)
+            if had_fault:
+                limits = self.policy.behind_above
+                matters = any(
+                    b.for_pieces(left) > _FEW_LEFT * limits.get(b.name, 0) for b in operation.buffers
+                )
+                ledger.note_left_over(job.operation, left if matters else 0)
 
     def _audit(self, step: Step, inputs: Inputs, now: Now) -> None:
         """The first release let refusals inflate the credits, and its journals keep them so."""
@@ -251,14 +270,14 @@ class Controller:
             if job is not None:
                 job.cancel("its quota came of credits that were wrong")
 
-    def _note_counts(self, state: State, inputs: Inputs) -> None:
+    def _note_counts(self, state: State, inputs: Inputs, now: Now) -> None:
         """What the counts say for later decisions."""
         counts, ledger = inputs.counts, state.ledger
         for name in state.setbacks.not_found:
             if level(self.machine.by_name[name], counts, ledger.owed) == 0:
                 state.setbacks.found(name)
         # A rack is fullest as its run starts, which no decision sees.
-        if any((counts.get(name) or 0) >= count for name, count in self._filled_by_others.items()):
+        if any(is_full(self.machine, it, counts, ledger, now.work_s) for it in self._filled_by_others):
             ledger.note_full()
         for buffer, limit in self._limits:
             waiting = backlog(buffer, counts, ledger.owed)

@@ -1,14 +1,19 @@
 """What a policy is told of the machine's buffers and of the racks that it fills."""
 
-from cellctl.cell.model import Machine
+from collections.abc import Mapping
+
+from cellctl.cell.model import Buffer, Machine
 from cellctl.control.inputs import Inputs
 from cellctl.control.levels import levels_of
 from cellctl.control.racks import Room
 from cellctl.control.state import State
 from cellctl.policy.choice import PolicyInput
+from cellctl.policy.ledger import Ledger
 
 _NEARLY_EMPTY = 0.9
 """Of the room that an empty rack would give."""
+_FAR_BEHIND = 5
+"""In rackfuls. As a calm cell's routes fill, an operation can fall some three behind."""
 _TURN_EVERY = 32
 """While racks limit runs, one decision in this many goes to the operations in turn."""
 
@@ -38,11 +43,7 @@ def policy_input(
     ripe = []
     for operation in machine.operations:
         waiting, room = levels[operation.name] or 0, rooms.get(operation.name)
-        full = any(
-            (counts.get(b.name) or 0) >= machine.full_at[b.name]
-            for b in operation.buffers
-            if b.name in machine.full_at
-        )
+        full = any(is_full(machine, b, counts, state.ledger, work_s) for b in operation.buffers)
         seen.full |= full
         seen.backed_up |= full and not any(b.name in machine.fills for b in operation.buffers)
         if room is not None and room.pieces < waiting:
@@ -54,3 +55,16 @@ def policy_input(
     if not since and (ripe or any(room.pieces < (levels[name] or 0) for name, room in rooms.items())):
         seen.turn = machine.operations[turns % len(machine.operations)].name
     return seen
+
+
+def is_full(
+    machine: Machine, rack: Buffer, counts: Mapping[str, int | None], ledger: Ledger, work_s: float
+) -> bool:
+    """One of its own racks. A calm cell may come nearly as far, but is then not far behind demand."""
+    if rack.name not in machine.full_at:
+        return False
+    count, full_at = counts.get(rack.name) or 0, machine.full_at[rack.name]
+    if machine.nearly_full_at.get(rack.name, full_at) <= count < full_at:
+        behind_s = work_s - ledger.met_until_s.get(rack.operation, work_s)
+        return behind_s * rack.per_piece * machine.rates_per_s[rack.operation] > _FAR_BEHIND * full_at
+    return count >= full_at

@@ -102,9 +102,11 @@ class Backoff:
         if recovery.by_plan and seen.asked_for is None and (candidates := clearing.candidates(seen)):
             plan = Ledger(0.0, self._credits_after(recovery, seen))
             planned = self._next_in_plan(plan, seen.current, candidates)
-            quota = math.ceil(_LONGER * planned.commitment.pieces)
-            choice = clearing.run(ledger, seen, planned.operation, [quota], _IN_ORDER, planned.scores)
-            recovery = replace(recovery, credits=plan.credits)
+            name, carried = planned.operation, recovery.carried
+            pieces = _LONGER * planned.commitment.pieces + carried.get(name, 0.0)
+            quota = self._machine.by_name[name].in_packs(int(pieces))
+            choice = clearing.run(ledger, seen, name, [quota], _IN_ORDER, planned.scores)
+            recovery = replace(recovery, credits=plan.credits, carried=carried | {name: pieces - quota})
         else:
             choice = clearing.decide(ledger, seen)
         if choice is not None:

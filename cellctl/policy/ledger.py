@@ -52,12 +52,14 @@ class Ledger(Copyable):
     next_changeover_s: float | None = None
     """Without a plan: the earliest time at which the budget allows one."""
     left_over: dict[str, tuple[int, int]] = field(default_factory=dict)
-    """Since a recovery: how many runs in a row left pieces in each buffer, and the fewest that they left."""
+    """Since a fault: how many runs in a row left pieces in each buffer, and the fewest that they left."""
     owed: dict[str, float] = field(default_factory=dict)
     """Demand so far less production so far, for the operations that draw from a store."""
     owed_at_s: float = 0.0
     worked_s: float = 0.0
     """The declared time of all the pieces made in runs."""
+    met_until_s: dict[str, float] = field(default_factory=dict)
+    """The time up to which output has met demand, for operations whose racks can be full unseen."""
     was_full: bool = False
     """One of its racks has been full since the last decision."""
     was_halted: bool = False
@@ -129,24 +131,23 @@ class Ledger(Copyable):
         self.was_halted = True
 
     def note_lowest(self, operation: str, sets: int) -> None:
-        """An operation stays behind until a run finds its buffer empty.
-
-        A recovery leaves pieces in the racks that the plan would never take, and a rack can't pass its bound
-        to show that. So from then on, a buffer that run after run leaves pieces in is behind too.
-        """
+        """An operation stays behind until a run finds its buffer empty."""
         if operation in self.behind:
             others = {name: left for name, left in self.behind.items() if name != operation}
             self.behind = others | ({operation: sets} if sets else {})
-        elif self.recovery is not None:
-            runs, least = self.left_over.get(operation, (0, sets))
-            runs, least = (runs + 1, min(least, sets)) if sets and self.recovery.is_over else (0, 0)
-            rest = {name: it for name, it in self.left_over.items() if name != operation}
-            self.left_over = rest | ({operation: (runs, least)} if 0 < runs < _RUNS_LEFT_OVER else {})
-            if runs == _RUNS_LEFT_OVER:
-                self.behind, self.over = (
-                    self.behind | {operation: least},
-                    self.over | {operation: -(-least // 2)},
-                )
+
+    def note_left_over(self, operation: str, sets: int) -> None:
+        """A stop leaves pieces that the plan would never take, and a rack can't pass its bound to show that.
+
+        So a buffer that run after run leaves pieces in is behind too, by as many as were always left.
+        """
+        runs, least = self.left_over.get(operation, (0, sets))
+        runs, least = (runs + 1, min(least, sets)) if sets and not self.is_recovering else (0, 0)
+        rest = {name: it for name, it in self.left_over.items() if name != operation}
+        self.left_over = rest | ({operation: (runs, least)} if 0 < runs < _RUNS_LEFT_OVER else {})
+        if runs == _RUNS_LEFT_OVER:
+            self.note_excess(operation, -(-least // 2))
+            self.note_lowest(operation, sets)
 
     def add_demand(self, rates_per_s: Mapping[str, float], work_s: float, begun: bool) -> None:
         if rates_per_s:
@@ -158,6 +159,11 @@ class Ledger(Copyable):
         self.worked_s += pieces * time_s
         if operation in self.owed:
             self.owed = self.owed | {operation: self.owed[operation] - pieces}
+
+    def count_met(self, operation: str, demand_s: float, work_s: float) -> None:
+        """It has made so much time's demand. Being ahead is no store for later."""
+        until_s = min(work_s, self.met_until_s.get(operation, work_s) + demand_s)
+        self.met_until_s = self.met_until_s | {operation: until_s}
 
     def correct_owed(self, operation: str, owed: float) -> None:
         """More that is owed is due at once. Less needs no entry, as no credit counts for more than that."""
@@ -189,6 +195,7 @@ class Ledger(Copyable):
         self.behind = {name: left for name, left in self.behind.items() if name in known}
         self.over = {name: sets for name, sets in self.over.items() if name in known}
         self.left_over = {name: it for name, it in self.left_over.items() if name in known}
+        self.met_until_s = {name: it for name, it in self.met_until_s.items() if name in known}
         self.owed = {o.name: self.owed.get(o.name, 0.0) for o in machine.operations if o.from_store}
 
 

@@ -15,7 +15,8 @@ _TRIAL_CYCLES = 10
 _LEAST_GAIN = 1.5
 """What clearing must gain in a trial, in cycles' spare time. The plan's longer runs would gain 2."""
 _MOST_LOSS = 6
-"""Losing so many is a neighbour's stop, or means that the plan's runs fail too. Clearing gets a new trial."""
+"""Losing so many at once is a neighbour's stop, and under the plan's runs it may mean that those fail too.
+Then clearing gets a new trial."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,7 +27,7 @@ class Progress:
     worked_s: float
     """The ledger's, at that time."""
     gain: float = 0.0
-    """In cycles' spare time: since the lowest point of this trial, or under the plan since the highest."""
+    """In cycles' spare time: since this trial began, or under the plan since the highest point."""
     trial_cycles: float = 0.0
     """Counted by the work done, so that a stop is no trial."""
 
@@ -43,6 +44,8 @@ class Recovery:
     """Clearing has gained too little."""
     credits: dict[str, float] = field(default_factory=dict)
     """Of the plan whose runs it takes."""
+    carried: dict[str, float] = field(default_factory=dict)
+    """Parts of a piece or pack, to the next such run. Rounding short runs would upset the plan's mix."""
     progress: Progress | None = None
 
     @property
@@ -63,7 +66,7 @@ class Recovery:
         cycles = (worked_s - last.worked_s) / load / cycle_s
         change = (cycles - (now_s - last.at_s) / cycle_s) * load / (1 - load)
         gain = last.gain + change
-        if gain < -_MOST_LOSS:
+        if (gain if self.by_plan else change) < -_MOST_LOSS:
             return self.after_stop()
         if self.by_plan:
             return replace(self, progress=replace(anew, gain=min(0.0, gain)))
@@ -71,7 +74,8 @@ class Recovery:
             return replace(self, progress=anew)
         if cramped and last.trial_cycles + cycles > _TRIAL_CYCLES:
             return replace(self, by_plan=True, progress=anew)
-        return replace(self, progress=Progress(now_s, worked_s, max(0.0, gain), last.trial_cycles + cycles))
+        gain = max(-_MOST_LOSS, gain)  # Not zero, or the upswing of each cycle would pass for a gain.
+        return replace(self, progress=Progress(now_s, worked_s, gain, last.trial_cycles + cycles))
 
 
 def found_full(last: Recovery | None, now_s: float, cycle_s: float) -> Recovery:

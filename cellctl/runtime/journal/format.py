@@ -47,7 +47,7 @@ MIGRATIONS = (
     ))) WHERE json_valid(content)
     """,
 )
-EDITION = 3
+EDITION = 4
 """Of the core's behaviour. Raise it when an old step may come out otherwise, and tell `replay` where."""
 
 
