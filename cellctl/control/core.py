@@ -45,8 +45,8 @@ from cellctl.policy.choice import PolicyInput
 from cellctl.policy.select import policy_for
 
 _OF_WORK = (Ended, Progressed, Accepted, Overdue, Lost)
-_FEW_LEFT = 0.1
-"""Of a buffer's bound. Calm plans leave so many too, and working those off could fill the next rack."""
+_FEW_LEFT = 0.125
+"""Of a run's quota. Calm plans leave so many too, and working those off could fill the next rack."""
 
 
 class Controller:
@@ -249,11 +249,7 @@ class Controller:
             left = operation.in_packs(job.lowest)
             ledger.note_lowest(job.operation, left)
             if had_fault:
-                limits = self.policy.behind_above
-                matters = any(
-                    b.for_pieces(left) > _FEW_LEFT * limits.get(b.name, 0) for b in operation.buffers
-                )
-                ledger.note_left_over(job.operation, left if matters else 0)
+                ledger.note_left_over(job.operation, left if left > _FEW_LEFT * (job.quota or 0) else 0)
 
     def _audit(self, step: Step, inputs: Inputs, now: Now) -> None:
         """The first release let refusals inflate the credits, and its journals keep them so."""
