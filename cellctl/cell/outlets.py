@@ -11,10 +11,11 @@ from typing import NamedTuple
 from cellctl.cell.graph import components
 from cellctl.cell.model import Buffer, Operation, Outlet, Part
 
-_MOST_SHARED, _LEAST_SHARED = 3, 12
-"""The machines that fill one rack may together have one place in so many promised at a time."""
-_COMMAND_S = 10.0
-"""Between those limits, a share is for this much work beyond the transport, so that commands cost little."""
+_SHARED_OUT = 3
+"""The machines that share a rack may together have one place in this many promised at a time.
+
+Smaller shares would let a backlog pack a rework loop so full that its runs get too short to keep up.
+"""
 
 
 class Delivery(NamedTuple):
@@ -147,11 +148,8 @@ def _shared_out(
     """Each machine may have a share of the places promised at a time, and leaves the others theirs."""
     assert buffer.capacity is not None
     least_shares: dict[str, int] = {}
-    wanted: dict[str, int] = {}
-    for operation, (places, _), _ in feeders:
-        least_shares[operation.machine] = max(least_shares.get(operation.machine, 0), places)
-        packs = math.ceil((1.25 * buffer.transport_s + _COMMAND_S) / operation.time_s / operation.multiple)
-        wanted[operation.machine] = max(wanted.get(operation.machine, 0), places * packs)
+    for operation, delivery, _ in feeders:
+        least_shares[operation.machine] = max(least_shares.get(operation.machine, 0), delivery.places)
     # A rack with too few for a run may lack room for a whole yield, and then neither side can move.
     (first, *others) = (feeder.delivery for feeder in feeders)
     needed, each = max(buffer.for_pieces(taker.lot) for taker in takers), buffer.per_piece
@@ -163,11 +161,8 @@ def _shared_out(
             feeder.delivery.places + _kept_free(feeder, feeders, least_shares, buffer) for feeder in feeders
         )
     )
-    spare = max(0, buffer.capacity - least) // len(least_shares)
-    shares = {
-        machine: places + max(spare // _LEAST_SHARED, min(spare // _MOST_SHARED, wanted[machine]))
-        for machine, places in least_shares.items()
-    }
+    more = max(0, buffer.capacity - least) // (_SHARED_OUT * len(least_shares))
+    shares = {machine: places + more for machine, places in least_shares.items()}
     for feeder in feeders:
         operation, (places, certain), _ = feeder
         yield (
