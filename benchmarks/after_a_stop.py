@@ -11,8 +11,7 @@ from statistics import fmean
 
 from cellctl.analysis.assessment import assess
 from cellctl.analysis.bounds import buffer_bounds
-from cellctl.analysis.guarantee import needed_capacities
-from cellctl.cell.outlets import routing_of
+from cellctl.cell.outlets import capacities_for, routing_of
 from tests.policy.cells import stops
 from tests.simulation.rig import simulation_of
 from tests.support.random_cells import random_cell, with_racks
@@ -26,7 +25,7 @@ def stock_over_calm(seed: int) -> tuple[float, float] | None:
     cell = random_cell(seed, load=(0.8, 0.8), products=(1, 2), setup_s=(20, 100))
     bounds, raw = buffer_bounds(cell), routing_of(cell.parts).raw
     cell = with_racks(cell, lambda rack, least: None if rack.name in raw else max(least, bounds[rack.name]))
-    needs = needed_capacities(cell, bounds)
+    needs = capacities_for(cell.parts, bounds)
     cell = with_racks(cell, lambda rack, _: rack.capacity and max(rack.capacity, needs[rack.name]))
     if not assess(cell).stable:
         return None
@@ -39,10 +38,12 @@ def stock_over_calm(seed: int) -> tuple[float, float] | None:
         ).run()
         return run["wip_mean"], run["wip_mean"] + fmean(run.get("owed_by_tenth", [0]))
 
+    calm = held(5)
+
     def after(weeks: int) -> float:
         day = 1.5 + 7 * weeks
         stopped = held(day, stops((busiest, DAY_S, DAY_S / 2)))
-        ratio = max(map(truediv, stopped, held(5)))
+        ratio = max(map(truediv, stopped, calm))
         # Most calm cells have settled by day 5, and some take longer.
         return ratio if ratio <= MOST else max(map(truediv, stopped, held(day)))
 

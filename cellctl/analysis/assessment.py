@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from cellctl.analysis.bounds import credits_by_operation, figures_of, off_plan, plans_of
 from cellctl.analysis.changeovers import estimated_changeovers
 from cellctl.analysis.credit import Credits, Mapper, PlanFigures
-from cellctl.analysis.guarantee import a_loop, needed_capacities, objections
+from cellctl.analysis.guarantee import a_loop, objections
 from cellctl.analysis.lockups import lockups
 from cellctl.analysis.paper import paper_bounds
 from cellctl.analysis.periods import Period, Steady, over_periods
@@ -15,6 +15,7 @@ from cellctl.analysis.routes import gain
 from cellctl.analysis.streams import Streams
 from cellctl.cell.graph import components
 from cellctl.cell.model import Cell, Machine, Part, PolicyName, RuleName
+from cellctl.cell.outlets import capacities_for
 from cellctl.cell.units import WEEK_S
 from cellctl.policy.auto import rule_for
 
@@ -108,8 +109,8 @@ def _over_periods(cell: Cell, mapper: Mapper) -> Assessment:
     risks = tuple(lockups(cell))
     # The first period that is overloaded says most. If none is, the one with the most operations in use.
     telling = max(cell.periods, key=lambda it: _trouble(it.cell))
-    reasons = objections(telling.cell, bounds, f"From {telling.label}, ")
-    needed = needed_capacities(telling.cell, bounds)
+    needed = capacities_for(telling.cell.parts, bounds)
+    reasons = objections(telling.cell, bounds, needed, f"From {telling.label}, ")
     return Assessment(
         (*reasons, *risks),
         risks,
@@ -149,12 +150,12 @@ def _steady(cell: Cell, mapper: Mapper) -> Assessment:
         cell, credits_by_operation(cell, {n: p for n, p in plans.items() if p.proven}, unplanned)
     )
     figures = figures_of(cell.buffers.values(), streams)
-    bounds = {name: figures[name].bound if name in figures else None for name in cell.buffers}
+    bounds = {name: it.bound for name, it in figures.items()}
     lead_times_s = _lead_times_s(cell, plans, credits)
     week_s = cell.calendar.week_s if cell.calendar else WEEK_S
-    risks, needed = tuple(lockups(cell)), needed_capacities(cell, bounds)
+    risks, needed = tuple(lockups(cell)), capacities_for(cell.parts, bounds)
     return Assessment(
-        (*objections(cell, bounds), *risks),
+        (*objections(cell, bounds, needed), *risks),
         risks,
         a_loop(cell),
         {
@@ -163,7 +164,7 @@ def _steady(cell: Cell, mapper: Mapper) -> Assessment:
         },
         {
             name: BufferAssessment(
-                bounds[name], math.isfinite(proven.levels[name]), b.capacity, b.is_store, needed.get(name)
+                bounds.get(name), math.isfinite(proven.levels[name]), b.capacity, b.is_store, needed.get(name)
             )
             for name, b in cell.buffers.items()
         },

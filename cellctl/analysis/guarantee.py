@@ -8,7 +8,6 @@ from cellctl.analysis.routes import loop_through, machine_graph
 from cellctl.cell.graph import loops
 from cellctl.cell.model import Cell
 from cellctl.cell.names import some
-from cellctl.cell.outlets import capacities_for
 
 
 def a_loop(cell: Cell) -> tuple[str, ...] | None:
@@ -18,13 +17,15 @@ def a_loop(cell: Cell) -> tuple[str, ...] | None:
     return loop_through(edges, max(groups, key=len)[0]) if groups else None
 
 
-def objections(cell: Cell, bounds: Mapping[str, int | None], when: str = "") -> tuple[str, ...]:
-    """Each reason why nothing is guaranteed, with its remedy."""
+def objections(
+    cell: Cell, bounds: Mapping[str, int], needed: Mapping[str, int], when: str = ""
+) -> tuple[str, ...]:
+    """Each reason why nothing is guaranteed, with its remedy. `needed` has the capacity for each bound."""
     overloads = [when + overload_message(machine) for machine in cell.working_machines if machine.overloaded]
     return (
         *overloads,
         *_clearing_on_loops(cell),
-        *_small_racks(cell, bounds),
+        *_small_racks(cell, bounds, needed),
         *_tight_reserves(cell, bounds),
     )
 
@@ -41,13 +42,8 @@ def _clearing_on_loops(cell: Cell) -> list[str]:
     ]
 
 
-def needed_capacities(cell: Cell, bounds: Mapping[str, int | None]) -> dict[str, int]:
-    """Each bound, and the places that a finite rack's feeders keep free for each other and for rework."""
-    return capacities_for(cell.parts, {name: bound for name, bound in bounds.items() if bound is not None})
-
-
-def _small_racks(cell: Cell, bounds: Mapping[str, int | None]) -> list[str]:
-    small, unknown, needed = [], [], needed_capacities(cell, bounds)
+def _small_racks(cell: Cell, bounds: Mapping[str, int], needed: Mapping[str, int]) -> list[str]:
+    small, unknown = [], []
     for name, buffer in cell.buffers.items():
         if buffer.capacity is not None and not buffer.is_store:
             if (bound := bounds.get(name)) is None:
@@ -70,7 +66,7 @@ def _small_racks(cell: Cell, bounds: Mapping[str, int | None]) -> list[str]:
     return reasons
 
 
-def _tight_reserves(cell: Cell, bounds: Mapping[str, int | None]) -> list[str]:
+def _tight_reserves(cell: Cell, bounds: Mapping[str, int]) -> list[str]:
     """After a split, every piece on the way needs a place in each rack that it may be bound for."""
     tight = {}
     for name, outlets in cell.outlets.items():

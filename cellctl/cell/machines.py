@@ -103,11 +103,10 @@ def _full_counts(
             rack, feeder = outlet.rack, operations[name]
             count = max(outlet.needed_below, outlet.limit - outlet.places + 1)
             full[rack.name] = min(count, full.get(rack.name, count))
-            sent_per_s = outlet.places / outlet.pack / feeder.time_s
-            hidden = int(
-                rack.transport_s * min(sent_per_s, rack.per_piece / operations[rack.operation].time_s)
-            )
             if feeder.machine != outlet.emptied_by:
+                sent_per_s = outlet.places / outlet.pack / feeder.time_s
+                taken_per_s = rack.per_piece / operations[rack.operation].time_s
+                hidden = int(rack.transport_s * min(sent_per_s, taken_per_s))
                 count = max(outlet.needed_below, count - hidden)
                 nearly[rack.name] = min(count, nearly.get(rack.name, count))
     return full, {name: count for name, count in nearly.items() if count < full[name]}

@@ -1,7 +1,7 @@
 """The racks that a cell needs under a scenario, found by simulation.
 
-Each inner rack goes the same fraction of the way from its bound to its peak without any limit. The least
-fraction is taken at which, seed by seed, the cell holds about as much as it would with unlimited racks.
+Each inner rack goes the same fraction of the way from what its bound needs to its peak without any limit. The
+least fraction is found at which, seed by seed, the cell holds about as much as it would with unlimited racks.
 Under random stops that is the edge, and a worse month falls behind, so the racks then go a little further.
 """
 
