@@ -1,10 +1,13 @@
-"""Stock after a long stop, on random cells whose racks are no larger than `cellctl check` asks.
+"""Stock after a long stop, on random cells whose racks are as large as `cellctl check` asks.
 
-Run `python -m benchmarks.after_a_stop [FIRST_SEED CELLS]`. It is not part of `make benchmarks`, as it takes
-a quarter of an hour. Times are a sixth of a plant's: changeovers of 2 to 10 minutes, a stop of 12 hours.
+Run `python -m benchmarks.after_a_stop [FIRST_SEED CELLS] [--racks 1.25]`. It is not part of
+`make benchmarks`, as it takes a quarter of an hour. Times are a sixth of a plant's: changeovers of 2 to 10
+minutes, a stop of 12 hours.
 """
 
 import argparse
+import math
+from functools import partial
 from multiprocessing import Pool
 from operator import truediv
 from statistics import fmean
@@ -20,7 +23,7 @@ DAY_S = 86_400 / 6
 MOST = 1.2
 
 
-def stock_over_calm(seed: int) -> tuple[float, float] | None:
+def stock_over_calm(seed: int, racks: float) -> tuple[float, float] | None:
     """Three weeks after the stop, and if that is too much, after six. None if the cell is not guaranteed."""
     cell = random_cell(seed, load=(0.8, 0.8), products=(1, 2), setup_s=(20, 100))
     bounds, raw = buffer_bounds(cell), routing_of(cell.parts).raw
@@ -29,6 +32,7 @@ def stock_over_calm(seed: int) -> tuple[float, float] | None:
     cell = with_racks(cell, lambda rack, _: rack.capacity and max(rack.capacity, needs[rack.name]))
     if not assess(cell).stable:
         return None
+    cell = with_racks(cell, lambda rack, _: rack.capacity and math.ceil(racks * rack.capacity))
     busiest = max(cell.working_machines, key=lambda machine: len(machine.operations)).name
 
     def held(day: float, scenario: str = "") -> tuple[float, float]:
@@ -53,12 +57,14 @@ def stock_over_calm(seed: int) -> tuple[float, float] | None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("first_seed", type=int, nargs="?", default=1000)
+    parser.add_argument("first_seed", type=int, nargs="?", default=3000)
     parser.add_argument("cells", type=int, nargs="?", default=200)
+    parser.add_argument("--racks", type=float, default=1.0, help="times what check asks for")
     arguments = parser.parse_args()
     seeds, found = range(arguments.first_seed, arguments.first_seed + arguments.cells), []
     with Pool() as pool:
-        for seed, ratios in zip(seeds, pool.imap(stock_over_calm, seeds), strict=True):
+        results = pool.imap(partial(stock_over_calm, racks=arguments.racks), seeds)
+        for seed, ratios in zip(seeds, results, strict=True):
             if ratios is None:
                 continue
             found.append(ratios)

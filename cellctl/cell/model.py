@@ -120,6 +120,8 @@ class Outlet:
     pack: int
     needed_below: int
     """The count below which the operation after it can't start a run."""
+    returns: bool
+    """Its pieces stay in a loop of finite racks."""
 
     @property
     def fits(self) -> bool:
@@ -150,7 +152,7 @@ class Machine:
     full_at: Mapping[str, int] = field(default_factory=dict)
     """For each of its own finite racks: the count from which something that feeds it has no room."""
     nearly_full_at: Mapping[str, int] = field(default_factory=dict)
-    """Where it is lower: all that the count may show then, if pieces are taken while the last ones come."""
+    """Where it is lower: all that the count may show then, since places are kept for pieces on the way."""
     changeover_share: float | None = None
     changeovers_per_s: float | None = None
     """Like `changeover_share`, the most that its budget allows."""

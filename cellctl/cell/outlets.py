@@ -179,6 +179,7 @@ def _shared_out(
                 least_capacity=max(least, places // operation.multiple * operation.lot if certain else 0),
                 pack=operation.multiple,
                 needed_below=needed,
+                returns=feeder.returns,
             ),
         )
 

@@ -44,6 +44,8 @@ def policy_input(
     for operation in machine.operations:
         waiting, room = levels[operation.name] or 0, rooms.get(operation.name)
         full = any(is_full(machine, b, counts, state.ledger, work_s) for b in operation.buffers)
+        if full and waiting >= operation.lot:
+            _make_way_for(operation.name, machine, seen)
         seen.full |= full
         seen.backed_up |= full and not any(b.name in machine.fills for b in operation.buffers)
         if room is not None and room.pieces < waiting:
@@ -55,6 +57,21 @@ def policy_input(
     if not since and (ripe or any(room.pieces < (levels[name] or 0) for name, room in rooms.items())):
         seen.turn = machine.operations[turns % len(machine.operations)].name
     return seen
+
+
+def _make_way_for(full: str, machine: Machine, seen: PolicyInput) -> None:
+    """Rework whose own rack is full gets the loop's free places before new pieces do.
+
+    Otherwise new pieces take each as it comes free, and the loop moves a piece or two for each changeover.
+    """
+    loops = {outlet.rack.name for outlet in machine.outlets.get(full, ()) if outlet.returns}
+    if loops and full not in seen.barred and full not in seen.short_of_room:
+        entering = (
+            name
+            for name, outlets in machine.outlets.items()
+            if any(outlet.rack.name in loops and not outlet.returns for outlet in outlets)
+        )
+        seen.short_of_room = [*seen.short_of_room, *entering]
 
 
 def is_full(

@@ -1,8 +1,9 @@
 """Clear-a-fraction with backoff: follow the plan that the machine would have alone, and catch up on it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import cached_property
 
 from cellctl.cell.model import Operation
 from cellctl.policy.choice import (
@@ -17,6 +18,7 @@ from cellctl.policy.choice import (
 )
 from cellctl.policy.clearing import Clearing
 from cellctl.policy.ledger import Commitment, Ledger, later
+from cellctl.policy.longer_runs import longer_by
 from cellctl.policy.plan import Plan
 from cellctl.policy.recovery import Recovery, found_full
 from cellctl.policy.rules import REASONS, Rule, winner
@@ -30,12 +32,15 @@ _OVER_GAIN = 2
 """A backlog counts for at most this many times the pieces by which its buffer passed its bound."""
 _LONG_CYCLES = 2
 """A buffer without a bound is taken to be behind when it holds this many cycles' arrivals."""
-_LONGER = 1.25
-"""The plan's runs in a recovery. Longer ones would not fit racks that are as large as their bounds."""
+_ALIKE = 0.01
+"""Credits that differ by this part lead to the same order."""
 _MOST_PASSED_OVER = 16
 _MOST_SETTLED = 100
 """Following the plan of more operations than this would hold up a decision."""
+_USUALLY_LONGER = 1.25
+"""Its runs in a recovery are then stretched by this, which most racks allow."""
 _IN_ORDER = "clearing gained too little, and it is next in the plan's order"
+_KEEPS_ORDER = "it is catching up, and keeps to the plan's usual order"
 
 
 class Backoff:
@@ -103,7 +108,7 @@ class Backoff:
             plan = Ledger(0.0, self._credits_after(recovery, seen))
             planned = self._next_in_plan(plan, seen.current, candidates)
             name, carried = planned.operation, recovery.carried
-            pieces = _LONGER * planned.commitment.pieces + carried.get(name, 0.0)
+            pieces = self._longer_by * planned.commitment.pieces + carried.get(name, 0.0)
             quota = self._machine.by_name[name].in_packs(int(pieces))
             choice = clearing.run(ledger, seen, name, [quota], _IN_ORDER, planned.scores)
             recovery = replace(recovery, credits=plan.credits, carried=carried | {name: pieces - quota})
@@ -113,7 +118,11 @@ class Backoff:
             choice.commitment.recovery = recovery
         return choice
 
-    def _next_in_plan(self, plan: Ledger, current: str | None, candidates: list[str]) -> Choice:
+    @cached_property
+    def _longer_by(self) -> float:
+        return longer_by(self.rule) if len(self._rates) <= _MOST_SETTLED else _USUALLY_LONGER
+
+    def _next_in_plan(self, plan: Ledger, current: str | None, candidates: Collection[str]) -> Choice:
         """The plan's first run that can start. It, and those before it, count as done."""
         levels: dict[str, int | None] = dict.fromkeys(self._rates, 0)
         passed_over = 0
@@ -165,6 +174,13 @@ class Backoff:
             scores = self.rule.scores(credits, candidates, seen.current)
             chosen = winner(scores)
             reason = REASONS[self.rule.name] if len(scores) > 1 else "it is the only one with pieces due"
+            if recovery is not None and (recovery.credits or late_s or ledger.behind):
+                usual, after = self._usual_run(recovery.credits or credits, seen.current)
+                is_back = not (late_s or ledger.behind) and self._alike(usual.credits, credits)
+                keeps_order = usual.operation in candidates and not is_back
+                recovery = replace(recovery, credits=after if keeps_order else {})
+                if keeps_order and usual.operation != chosen:
+                    chosen, reason = usual.operation, _KEEPS_ORDER
 
         operation = machine.by_name[chosen]
         real_s = self.rule.real.changeover_s(seen.current, chosen)
@@ -192,6 +208,23 @@ class Backoff:
         )
         start_s = clock_s + idle_s if clock_s + idle_s > seen.now_s else seen.now_s
         return Choice(commitment, quota, operation.time_s, start_s, reason, scores, late_s, extra_s, idle_for)
+
+    def _usual_run(
+        self, credits: dict[str, float], current: str | None
+    ) -> tuple[Commitment, dict[str, float]]:
+        """The next of a plan that no catch-up disturbs, and that plan's credits after it.
+
+        Longer runs can tip a plan into another order for good, with far more stock. In a fixed order, credits
+        come back to what they were.
+        """
+        plan = Ledger(0.0, credits)
+        return self._next_in_plan(plan, current, self._rates.keys()).commitment, plan.credits
+
+    def _alike(self, credits: Mapping[str, float], others: Mapping[str, float]) -> bool:
+        return all(
+            abs(credits[o.name] - others[o.name]) <= o.lot + _ALIKE * credits[o.name]
+            for o in self._machine.operations
+        )
 
     def _one_piece(
         self, name: str, credits: dict[str, float], seen: PolicyInput, recovery: Recovery | None

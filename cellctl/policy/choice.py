@@ -30,7 +30,7 @@ class PolicyInput:
     rooms: dict[str, int] = field(default_factory=dict)
     """The pieces that each operation has room for, where that is limited."""
     short_of_room: Collection[str] = ()
-    """Operations that have no room for their least run, and will have if they wait."""
+    """Operations that must wait for room: it is less than their least run, or rework needs it first."""
     ripe: Collection[str] = ()
     """Operations whose run could grow little by waiting, since a rack before or after them limits it."""
     turn: str | None = None

@@ -2,7 +2,7 @@
 
 It clears buffers, which is usually the quickest way back. But in tight racks clearing can fall into an
 order, or into step with a neighbour, that never gains on demand. Then the machine takes the plan's runs, made
-a little longer, since the racks were sized for those.
+as much longer as its racks allow.
 """
 
 from dataclasses import dataclass, field, replace
@@ -13,7 +13,7 @@ _SETTLED = 4
 _MOST_DOUBLINGS = 20
 _TRIAL_CYCLES = 10
 _LEAST_GAIN = 1.5
-"""What clearing must gain in a trial, in cycles' spare time. The plan's longer runs would gain 2."""
+"""What clearing must gain in a trial, in cycles' spare time. Runs a quarter longer would gain 2."""
 _MOST_LOSS = 6
 """Losing so many at once is a neighbour's stop, and under the plan's runs it may mean that those fail too.
 Then clearing gets a new trial."""
@@ -43,7 +43,7 @@ class Recovery:
     by_plan: bool = False
     """Clearing has gained too little."""
     credits: dict[str, float] = field(default_factory=dict)
-    """Of the plan whose runs it takes."""
+    """Of the plan whose runs it takes. Afterwards, of the plan whose order it keeps while it catches up."""
     carried: dict[str, float] = field(default_factory=dict)
     """Parts of a piece or pack, to the next such run. Rounding short runs would upset the plan's mix."""
     progress: Progress | None = None

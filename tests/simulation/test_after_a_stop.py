@@ -10,6 +10,7 @@ from cellctl.analysis.bounds import buffer_bounds
 from cellctl.cell.load import parse_cell
 from cellctl.control.events import Decided
 from cellctl.policy.auto import rule_for
+from cellctl.policy.longer_runs import longer_by
 from cellctl.runtime.clock import Mark
 from cellctl.runtime.journal.format import CHECKPOINT, Checkpoint
 from tests.policy.cells import stops
@@ -62,6 +63,9 @@ def test_after_a_stop_with_full_racks_the_loop_goes_back_to_its_plan_and_stays_o
         pytest.param(191, (20, 100), 300, id="pieces on the way hide that a rack is full"),
         pytest.param(122, (20, 100), 240, id="output swings, and gains nothing"),
         pytest.param(304, (20, 100), 200, id="pieces are left over although no rack was full"),
+        pytest.param(1124, (20, 100), 180, id="a machine with short runs has racks for far longer ones"),
+        pytest.param(1187, (20, 100), 200, id="new pieces would keep a rework loop packed"),
+        pytest.param(2139, (20, 100), 180, id="the last places of a rack after a split never fill"),
     ],
 )
 def test_with_racks_at_their_bounds_a_stop_leaves_no_dead_stock_behind(seed, setup_s, cycles):
@@ -142,7 +146,7 @@ def test_a_recovery_goes_on_as_it_would_have_from_the_state_that_a_journal_keeps
     assert stored.run() == simulation_of(cell, 60 * cycle_s, scenario, bounds=bounds).run()
 
 
-def test_the_plans_short_runs_are_made_just_a_quarter_longer_too():
+def test_the_plans_short_runs_are_made_longer_by_just_as_much():
     cell, bounds, cycle_s = with_racks_at_bounds(344, (20, 100))
     quotas = []
 
@@ -150,6 +154,20 @@ def test_the_plans_short_runs_are_made_just_a_quarter_longer_too():
         if isinstance(event, Decided) and event.operation == "P2r.2" and "gained too little" in event.reason:
             quotas.append(event.quota)
 
-    simulation_of(cell, 70 * cycle_s, stops(("M2", 14_400, 7200)), bounds=bounds, listener=note).run()
+    simulation_of(cell, 90 * cycle_s, stops(("M2", 14_400, 7200)), bounds=bounds, listener=note).run()
     planned = assess(cell).machines["M1"].runs["P2r.2"].run_pieces
-    assert planned < 2 and fmean(quotas) == pytest.approx(1.25 * planned, rel=0.05)
+    factor = longer_by(rule_for(cell.machines["M1"]))
+    assert planned < 2 and fmean(quotas) == pytest.approx(factor * planned, rel=0.05)
+
+
+def test_catching_up_after_a_recovery_does_not_tip_the_plan_into_a_costlier_order():
+    cell, bounds, _ = with_racks_at_bounds(1196, (20, 100))
+    quotas = []
+
+    def note(now_s, machine, event):
+        if isinstance(event, Decided) and event.operation == "P2c3.2":
+            quotas.append(event.quota)
+
+    simulation_of(cell, 260_000, stops(("M1", 14_400, 7200)), bounds=bounds, listener=note).run()
+    planned = assess(cell).machines["M1"].runs["P2c3.2"].run_pieces
+    assert fmean(quotas[-10:]) == pytest.approx(planned, rel=0.1)

@@ -47,7 +47,7 @@ MIGRATIONS = (
     ))) WHERE json_valid(content)
     """,
 )
-EDITION = 4
+EDITION = 5
 """Of the core's behaviour. Raise it when an old step may come out otherwise, and tell `replay` where."""
 
 
