@@ -105,7 +105,8 @@ class Controller:
                 self._follow_job(step, outcome, inputs, now)
             else:
                 self._follow(step, outcome, inputs, now)
-        if self._fills:
+        # Pieces that are counted before they are known to be made would later be taken to be on the way.
+        if self._fills and not ((work := state.exchange.work) and work.is_run and not work.made):
             state.racks.read(self._fills, inputs, now.work_s)
         if plc is None or no_contact:
             step.waiting = no_contact

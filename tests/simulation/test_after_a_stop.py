@@ -89,6 +89,11 @@ def recovers_without_a_fault(cell, bounds, duration_s):
     return any(recovering)
 
 
+def test_pieces_that_are_counted_before_they_are_reported_are_not_taken_to_be_on_the_way():
+    cell = example("nine-machines-racks")  # In its 18th hour, a run's count repeats the last run's total.
+    assert not recovers_without_a_fault(cell, buffer_bounds(cell), 3 * 86_400)
+
+
 def test_a_rack_that_is_only_nearly_full_starts_no_recovery_in_a_calm_cell():
     cell, bounds, _ = with_racks_at_bounds(116, (20, 100))
     peaks = simulation_of(cell, 30_000, bounds=bounds).run()["buffers"]
