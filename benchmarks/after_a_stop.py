@@ -57,7 +57,7 @@ def stock_over_calm(seed: int, racks: float) -> tuple[float, float] | None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("first_seed", type=int, nargs="?", default=3000)
+    parser.add_argument("first_seed", type=int, nargs="?", default=4000)
     parser.add_argument("cells", type=int, nargs="?", default=200)
     parser.add_argument("--racks", type=float, default=1.0, help="times what check asks for")
     arguments = parser.parse_args()

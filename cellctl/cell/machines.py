@@ -106,8 +106,9 @@ def _full_counts(
             if feeder.machine != outlet.emptied_by:
                 sent_per_s = outlet.places / outlet.pack / feeder.time_s
                 taken_per_s = rack.per_piece / operations[rack.operation].time_s
-                # Pieces that only may come slow their machine, and so the last places never fill.
-                hidden_per_s = min(sent_per_s, taken_per_s) if outlet.certain else sent_per_s
+                # Twice what is taken meanwhile, since neither machine sees the count at its peak. After a
+                # split, pieces that only may come slow their machine, so the last places never fill.
+                hidden_per_s = min(sent_per_s, 2 * taken_per_s) if outlet.certain else sent_per_s
                 hidden = min(int(rack.transport_s * hidden_per_s), outlet.share or count)
                 count = max(outlet.needed_below, count - hidden)
                 nearly[rack.name] = min(count, nearly.get(rack.name, count))

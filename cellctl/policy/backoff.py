@@ -38,7 +38,7 @@ _MOST_PASSED_OVER = 16
 _MOST_SETTLED = 100
 """Following the plan of more operations than this would hold up a decision."""
 _USUALLY_LONGER = 1.25
-"""Its runs in a recovery are then stretched by this, which most racks allow."""
+"""What most racks allow a recovery's runs. It is taken for such a plan, and at most by a wary machine."""
 _IN_ORDER = "clearing gained too little, and it is next in the plan's order"
 _KEEPS_ORDER = "it is catching up, and keeps to the plan's usual order"
 
@@ -108,7 +108,8 @@ class Backoff:
             plan = Ledger(0.0, self._credits_after(recovery, seen))
             planned = self._next_in_plan(plan, seen.current, candidates)
             name, carried = planned.operation, recovery.carried
-            pieces = self._longer_by * planned.commitment.pieces + carried.get(name, 0.0)
+            factor = min(self._longer_by, _USUALLY_LONGER) if recovery.wary else self._longer_by
+            pieces = factor * planned.commitment.pieces + carried.get(name, 0.0)
             quota = self._machine.by_name[name].in_packs(int(pieces))
             choice = clearing.run(ledger, seen, name, [quota], _IN_ORDER, planned.scores)
             recovery = replace(recovery, credits=plan.credits, carried=carried | {name: pieces - quota})

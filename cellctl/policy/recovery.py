@@ -17,6 +17,8 @@ _LEAST_GAIN = 1.5
 _MOST_LOSS = 6
 """Losing so many at once is a neighbour's stop, and under the plan's runs it may mean that those fail too.
 Then clearing gets a new trial."""
+_WARY_LOSS = 2.5
+"""Under the plan's runs, so much is more than a cycle's swing."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +49,8 @@ class Recovery:
     carried: dict[str, float] = field(default_factory=dict)
     """Parts of a piece or pack, to the next such run. Rounding short runs would upset the plan's mix."""
     progress: Progress | None = None
+    wary: bool = False
+    """The plan's runs have lost ground. Much longer ones can lock two machines into waiting for each other."""
 
     @property
     def is_over(self) -> bool:
@@ -69,7 +73,8 @@ class Recovery:
         if (gain if self.by_plan else change) < -_MOST_LOSS:
             return self.after_stop()
         if self.by_plan:
-            return replace(self, progress=replace(anew, gain=min(0.0, gain)))
+            wary = self.wary or gain < -_WARY_LOSS
+            return replace(self, progress=replace(anew, gain=min(0.0, gain)), wary=wary)
         if gain > _LEAST_GAIN:
             return replace(self, progress=anew)
         if cramped and last.trial_cycles + cycles > _TRIAL_CYCLES:

@@ -66,6 +66,8 @@ def test_after_a_stop_with_full_racks_the_loop_goes_back_to_its_plan_and_stays_o
         pytest.param(1124, (20, 100), 180, id="a machine with short runs has racks for far longer ones"),
         pytest.param(1187, (20, 100), 200, id="new pieces would keep a rework loop packed"),
         pytest.param(2139, (20, 100), 180, id="the last places of a rack after a split never fill"),
+        pytest.param(3072, (20, 100), 350, id="far longer runs lock two machines into waiting"),
+        pytest.param(3132, (20, 100), 200, id="the count of a full rack is never seen at its peak"),
     ],
 )
 def test_with_racks_at_their_bounds_a_stop_leaves_no_dead_stock_behind(seed, setup_s, cycles):
