@@ -50,7 +50,7 @@ class Recovery:
     """Parts of a piece or pack, to the next such run. Rounding short runs would upset the plan's mix."""
     progress: Progress | None = None
     wary: bool = False
-    """The plan's runs have lost ground. Much longer ones can lock two machines into waiting for each other."""
+    """The plan's runs have lost ground. Much longer ones can keep two machines waiting for each other."""
 
     @property
     def is_over(self) -> bool:

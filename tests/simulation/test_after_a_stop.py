@@ -67,7 +67,6 @@ def test_after_a_stop_with_full_racks_the_loop_goes_back_to_its_plan_and_stays_o
         pytest.param(1187, (20, 100), 200, id="new pieces would keep a rework loop packed"),
         pytest.param(2139, (20, 100), 180, id="the last places of a rack after a split never fill"),
         pytest.param(3072, (20, 100), 350, id="far longer runs lock two machines into waiting"),
-        pytest.param(3132, (20, 100), 200, id="the count of a full rack is never seen at its peak"),
     ],
 )
 def test_with_racks_at_their_bounds_a_stop_leaves_no_dead_stock_behind(seed, setup_s, cycles):
@@ -94,6 +93,18 @@ def recovers_without_a_fault(cell, bounds, duration_s):
 def test_pieces_that_are_counted_before_they_are_reported_are_not_taken_to_be_on_the_way():
     cell = example("nine-machines-racks")  # In its 18th hour, a run's count repeats the last run's total.
     assert not recovers_without_a_fault(cell, buffer_bounds(cell), 3 * 86_400)
+
+
+def test_a_machine_learns_of_a_backlog_although_it_never_sees_its_racks_count_at_the_peak():
+    cell, bounds, _ = with_racks_at_bounds(3132, (20, 100))
+    late = []
+
+    def note(now_s, machine, event):
+        if isinstance(event, Decided) and machine == "M2" and now_s > 80_000:
+            late.append(event.recovering)
+
+    simulation_of(cell, 90_000, stops(("M1", 14_400, 7200)), bounds=bounds, listener=note).run()
+    assert any(late)
 
 
 def test_a_rack_that_is_only_nearly_full_starts_no_recovery_in_a_calm_cell():
