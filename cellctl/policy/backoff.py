@@ -38,7 +38,7 @@ _MOST_PASSED_OVER = 16
 _MOST_SETTLED = 100
 """Following the plan of more operations than this would hold up a decision."""
 _USUALLY_LONGER = 1.25
-"""What most racks allow a recovery's runs. It is taken for such a plan, and at most by a wary machine."""
+"""What most racks allow a recovery's runs: for plans too large to follow, and the most for a wary machine."""
 _IN_ORDER = "clearing gained too little, and it is next in the plan's order"
 _KEEPS_ORDER = "it is catching up, and keeps to the plan's usual order"
 
@@ -105,14 +105,13 @@ class Backoff:
         recovery = recovery.judged(seen.now_s, ledger.worked_s, self._machine.load, self._swing_s, cramped)
         choice: Choice | None
         if recovery.by_plan and seen.asked_for is None and (candidates := clearing.candidates(seen)):
-            plan = Ledger(0.0, self._credits_after(recovery, seen))
-            planned = self._next_in_plan(plan, seen.current, candidates)
+            planned, after = self._next_in_plan(self._credits_after(recovery, seen), seen.current, candidates)
             name, carried = planned.operation, recovery.carried
             factor = min(self._longer_by, _USUALLY_LONGER) if recovery.wary else self._longer_by
             pieces = factor * planned.commitment.pieces + carried.get(name, 0.0)
             quota = self._machine.by_name[name].in_packs(int(pieces))
             choice = clearing.run(ledger, seen, name, [quota], _IN_ORDER, planned.scores)
-            recovery = replace(recovery, credits=plan.credits, carried=carried | {name: pieces - quota})
+            recovery = replace(recovery, credits=after, carried=carried | {name: pieces - quota})
         else:
             choice = clearing.decide(ledger, seen)
         if choice is not None:
@@ -123,8 +122,11 @@ class Backoff:
     def _longer_by(self) -> float:
         return longer_by(self.rule) if len(self._rates) <= _MOST_SETTLED else _USUALLY_LONGER
 
-    def _next_in_plan(self, plan: Ledger, current: str | None, candidates: Collection[str]) -> Choice:
-        """The plan's first run that can start. It, and those before it, count as done."""
+    def _next_in_plan(
+        self, credits: dict[str, float], current: str | None, candidates: Collection[str]
+    ) -> tuple[Choice, dict[str, float]]:
+        """An undisturbed plan's first run that can start, and the credits after it and those before."""
+        plan = Ledger(0.0, credits)
         levels: dict[str, int | None] = dict.fromkeys(self._rates, 0)
         passed_over = 0
         while True:
@@ -134,7 +136,7 @@ class Backoff:
             plan.commit(choice.commitment)
             plan.settle(self._machine)
             if choice.operation in candidates:
-                return choice
+                return choice, plan.credits
             current, passed_over = choice.operation, passed_over + 1
 
     def _follow_plan(self, ledger: Ledger, seen: PolicyInput, recovery: Recovery | None) -> Choice | None:
@@ -175,9 +177,11 @@ class Backoff:
             scores = self.rule.scores(credits, candidates, seen.current)
             chosen = winner(scores)
             reason = REASONS[self.rule.name] if len(scores) > 1 else "it is the only one with pieces due"
+            # Longer runs can tip a plan into another order for good, with far more stock. In a fixed order,
+            # credits come back to what they were.
             if recovery is not None and (recovery.credits or late_s or ledger.behind):
-                usual, after = self._usual_run(recovery.credits or credits, seen.current)
-                is_back = not (late_s or ledger.behind) and self._alike(usual.credits, credits)
+                usual, after = self._next_in_plan(recovery.credits or credits, seen.current, rates.keys())
+                is_back = not (late_s or ledger.behind) and self._alike(usual.commitment.credits, credits)
                 keeps_order = usual.operation in candidates and not is_back
                 recovery = replace(recovery, credits=after if keeps_order else {})
                 if keeps_order and usual.operation != chosen:
@@ -209,17 +213,6 @@ class Backoff:
         )
         start_s = clock_s + idle_s if clock_s + idle_s > seen.now_s else seen.now_s
         return Choice(commitment, quota, operation.time_s, start_s, reason, scores, late_s, extra_s, idle_for)
-
-    def _usual_run(
-        self, credits: dict[str, float], current: str | None
-    ) -> tuple[Commitment, dict[str, float]]:
-        """The next of a plan that no catch-up disturbs, and that plan's credits after it.
-
-        Longer runs can tip a plan into another order for good, with far more stock. In a fixed order, credits
-        come back to what they were.
-        """
-        plan = Ledger(0.0, credits)
-        return self._next_in_plan(plan, current, self._rates.keys()).commitment, plan.credits
 
     def _alike(self, credits: Mapping[str, float], others: Mapping[str, float]) -> bool:
         return all(

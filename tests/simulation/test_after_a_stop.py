@@ -175,6 +175,7 @@ def test_the_plans_short_runs_are_made_longer_by_just_as_much():
     simulation_of(cell, 90 * cycle_s, stops(("M2", 14_400, 7200)), bounds=bounds, listener=note).run()
     planned = assess(cell).machines["M1"].runs["P2r.2"].run_pieces
     factor = longer_by(rule_for(cell.machines["M1"]))
+    assert factor == pytest.approx(1.65, abs=0.01)
     assert planned < 2 and fmean(quotas) == pytest.approx(factor * planned, rel=0.05)
 
 
