@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pytest
 
-from cellctl.control.handshake import Answer
 from cellctl.errors import InputError
 from cellctl.links.modbus.register_map import register_map
 from cellctl.links.site import parse_site
@@ -15,7 +14,7 @@ from cellctl.links.template import site_text
 from tests.links.bench import cell_from
 from tests.modbus.device import Device
 from tests.opcua.rig import command
-from tests.opcua.test_node_plc import CELL
+from tests.opcua.test_node_plc import CELL, wrongly_refused
 from tests.support.commands import CELLCTL, ROOT, cellctl, cellctl_json
 from tests.support.waiting import free_ports, tool, wait_for
 
@@ -117,6 +116,5 @@ def test_a_controller_runs_the_manuals_machine_on_jsmodbus(tmp_path, monkeypatch
             finally:
                 run.terminate()
     assert (run.returncode, made()) == (0, [5, 8])
-    # A stalled computer may make a command late, but nothing else may be refused.
-    assert {it["answer"] for it in events("answered")} <= {Answer.ACCEPTED, Answer.TOO_OLD}
+    assert wrongly_refused(events("answered")) == []
     cellctl("replay", "state")

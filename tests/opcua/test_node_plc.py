@@ -24,6 +24,20 @@ parts.Hinge = { demand = "4/s", route = [{ machine = "Press", time = "0.04 s" }]
 """
 
 
+def wrongly_refused(answered):
+    """A stalled computer may make a command late, or let the owner lapse that its check value includes.
+
+    And the last STOP waits for no answer, so a scan may find its tags under the number of the command before.
+    """
+    overtaken = {it["seq"] - 1 for it in answered if it["code"] == Code.STOP}
+    return [
+        it
+        for it in answered
+        if it["answer"] not in (Answer.ACCEPTED, Answer.TOO_OLD)
+        and not (it["answer"] == Answer.BAD_CHECK and (it["owner"] == 0 or it["seq"] in overtaken))
+    ]
+
+
 @pytest.fixture
 def press(tmp_path, monkeypatch):
     """The PLC's address, and a function that gives its events of one kind."""
@@ -79,8 +93,6 @@ def test_a_controller_runs_a_machine_on_node_opcua_encrypted_and_logged_in(press
     answered = events("answered")
     accepted = [event for event in answered if event["answer"] == Answer.ACCEPTED]
     assert {event["recipe"] for event in accepted if event["code"] == Code.SETUP} == {12, 31}
-    # A stalled computer may make a command late, or let the owner lapse that its check value includes.
-    assert {event["answer"] for event in answered} <= {Answer.ACCEPTED, Answer.TOO_OLD, Answer.BAD_CHECK}
-    assert sum(event["answer"] == Answer.BAD_CHECK for event in answered) <= 1
+    assert wrongly_refused(answered) == []
     journalled = {record["detail"].get("seq") for record in cellctl_json("log")["records"]}
     assert {event["seq"] for event in events("ended")[:-1]} <= journalled

@@ -55,7 +55,7 @@ class Program {
   answer() {
     const t = this.tags;
     [t.Answer, t.AckSeq] = [this.judge(), t.CmdSeq];
-    this.tell({ event: "answered", seq: t.CmdSeq, code: t.CmdCode, recipe: t.CmdRecipe, answer: t.Answer });
+    this.tell({ event: "answered", seq: t.CmdSeq, code: t.CmdCode, recipe: t.CmdRecipe, answer: t.Answer, owner: t.Owner });
     if (t.Answer !== 0) return;
     if (t.CmdCode === STOP) {
       if (this.job) this.job.ending ??= STOPPED;
