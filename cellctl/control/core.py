@@ -261,7 +261,7 @@ class Controller:
         job, work, present = state.job, state.exchange.work, state.ledger.copy()
         present.settle(self.machine, (job.used if job else 0) + (work.used if work else 0), now.work_s)
         levels = {o.name: level(o, inputs.counts, present.owed) for o in self.machine.operations}
-        if not self.policy.could_be_due(present, PolicyInput(now.work_s, levels, None)):
+        if not self.policy.follower.could_be_due(present, PolicyInput(now.work_s, levels, None)):
             step.emit(CreditsRepaired(present.credits))
             state.ledger.start_afresh()
             if job is not None:

@@ -1,4 +1,4 @@
-"""A machine's plan under backoff, followed ahead of time and much faster than `Backoff.decide` can."""
+"""A machine's plan under backoff, followed ahead of time and much faster than `PlanFollower` can."""
 
 from collections import Counter
 from collections.abc import Sequence

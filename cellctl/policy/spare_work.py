@@ -137,6 +137,6 @@ class SpareWork:
     def _late_s(self, ledger: Ledger, seen: PolicyInput) -> float:
         own = self._own_part(seen)
         if isinstance(self._planned, Backoff) and ledger.credits:
-            return self._planned.late_s(ledger, own)
+            return self._planned.follower.late_s(ledger, own)
         ages_s = (max(0, (own.levels[n] or 0) - o.lot) / o.rate_per_s for n, o in self._in_use.items())
         return max(0.0, max(ages_s, default=0.0) - self._cycle_s)

@@ -70,7 +70,7 @@ def test_mean_run_lengths_are_within_2_percent_of_the_papers_timetable(seed):
 @pytest.mark.parametrize("rule_name", RULES)
 @pytest.mark.parametrize("seed", range(25))
 def test_the_plan_followed_ahead_of_time_is_the_controllers_own_job_by_job(seed, rule_name):
-    """`Plan` is `Backoff` written for speed, so every feature that either knows must be drawn here."""
+    """`Plan` is `PlanFollower` written for speed, so every feature that either knows must be drawn here."""
     setup_s = (0, 0) if seed % 5 == 0 else (0.5, 30)
     cell = random_cell(seed, machines=(1, 1), steps=(2, 4), setup_s=setup_s, rules=(rule_name,))
     cell = with_run_sizes(cell, seed) if seed % 2 else cell

@@ -130,7 +130,7 @@ class Metrics:
         ledger.settle(controller.machine)
         owed = ledger.owed
         levels = {o.name: level(o, scanner.snapshot.counts, owed) for o in controller.machine.operations}
-        now_late_s = controller.policy.late_s(ledger, PolicyInput(scanner.now.work_s, levels, None))
+        now_late_s = controller.policy.follower.late_s(ledger, PolicyInput(scanner.now.work_s, levels, None))
         return max(now_late_s, self._chosen_late_s if state.job else 0.0)
 
     def _buffer_families(self) -> Iterator[Metric]:
