@@ -45,8 +45,6 @@ from cellctl.policy.choice import PolicyInput
 from cellctl.policy.select import policy_for
 
 _OF_WORK = (Ended, Progressed, Accepted, Overdue, Lost)
-_FEW_LEFT = 0.125
-"""Of a run's quota. Calm plans leave so many too, and working those off could fill the next rack."""
 
 
 class Controller:
@@ -242,15 +240,8 @@ class Controller:
         """A plan that ran ahead of the clock would heap up credit for an operation that is being refused."""
         state.job = None
         state.ledger.settle(self.machine, math.inf, now.work_s if state.setbacks.refusals else math.inf)
-        ledger = state.ledger
-        had_fault = ledger.recovery or (ledger.over and self.machine.full_at)
-        if job.lowest is None or not (ledger.behind or had_fault):
-            return
-        if operation := self.machine.in_use.by_name.get(job.operation):
-            left = operation.in_packs(job.lowest)
-            ledger.note_lowest(job.operation, left)
-            if had_fault:
-                ledger.note_left_over(job.operation, left if left > _FEW_LEFT * (job.quota or 0) else 0)
+        if job.lowest is not None:
+            state.ledger.note_run(self.machine, job.operation, job.quota or 0, job.lowest)
 
     def _audit(self, step: Step, inputs: Inputs, now: Now) -> None:
         """The first release let refusals inflate the credits, and its journals keep them so."""

@@ -13,6 +13,8 @@ from cellctl.policy.copyable import Copyable
 from cellctl.policy.recovery import Recovery
 
 _RUNS_LEFT_OVER = 6
+_FEW_LEFT = 0.125
+"""Of a run's quota. Calm plans leave so many too, and working those off could fill the next rack."""
 
 
 @dataclass(slots=True)
@@ -135,6 +137,15 @@ class Ledger(Copyable):
         if operation in self.behind:
             others = {name: left for name, left in self.behind.items() if name != operation}
             self.behind = others | ({operation: sets} if sets else {})
+
+    def note_run(self, machine: Machine, name: str, quota: int, lowest: int) -> None:
+        """A job has ended, in which its buffer came down to `lowest` sets."""
+        had_fault = self.recovery or (self.over and machine.full_at)
+        if (self.behind or had_fault) and (operation := machine.in_use.by_name.get(name)):
+            left = operation.in_packs(lowest)
+            self.note_lowest(name, left)
+            if had_fault:
+                self.note_left_over(name, left if left > _FEW_LEFT * quota else 0)
 
     def note_left_over(self, operation: str, sets: int) -> None:
         """A stop leaves pieces that the plan would never take, and a rack can't pass its bound to show that.
