@@ -68,8 +68,12 @@ class Ledger(Copyable):
     """The machine has been down, blocked or out of sight since then."""
 
     @property
+    def last_recovery(self) -> Recovery | None:
+        return (self.commitment or self).recovery
+
+    @property
     def is_recovering(self) -> bool:
-        recovery = (self.commitment or self).recovery
+        recovery = self.last_recovery
         return recovery is not None and not recovery.is_over
 
     def due(self, machine: Machine, first_credit: Callable[[str], float]) -> dict[str, float]:

@@ -178,7 +178,7 @@ class _Player:
 
 
 def _corrected_since(call: StepCall, step: Step) -> bool:
-    """Since the first release: a job given up, refused or asked for, a full rack, a slow mover."""
+    """Since the first release: a job given up, refused or asked for, a rack once full, a slow mover."""
     return (
         any(isinstance(event, JobDropped) for event in step.events)
         or any(
@@ -187,7 +187,7 @@ def _corrected_since(call: StepCall, step: Step) -> bool:
         )
         or any(request.action == "run_next" for request in call.inputs.requests)
         or any(
-            s.ledger.is_recovering or s.asked_for or s.setbacks.barred or s.setbacks.refusals
+            s.ledger.last_recovery or s.asked_for or s.setbacks.barred or s.setbacks.refusals
             for s in (call.state, step.state)
         )
     )
