@@ -30,12 +30,11 @@ class Backoff:
 
     def decide(self, ledger: Ledger, seen: PolicyInput) -> Choice | None:
         recovery = ledger.recovery
-        if (
-            seen.backed_up
-            if recovery is not None and not recovery.is_over
-            else seen.full or seen.was_backed_up
-        ):
-            recovery = found_full(recovery, seen.now_s, self._cycle_s)
+        recovering = recovery is not None and not recovery.is_over
+        if recovery is not None and not recovering:
+            recovery = recovery.on_plan(seen.now_s, ledger.worked_s, self._machine.load)
+        if seen.backed_up if recovering else seen.full or seen.was_backed_up:
+            recovery = found_full(recovery, seen.now_s, self._cycle_s, self._swing_s)
         if recovery is not None and not recovery.is_over:
             if self._may_return(recovery, seen):
                 recovery = replace(recovery, returned_s=seen.now_s)

@@ -3,6 +3,10 @@
 It clears buffers, which is usually the quickest way back. But in tight racks clearing can fall into an
 order, or into step with a neighbour, that never gains on demand. Then the machine takes the plan's runs, made
 as much longer as its racks allow.
+
+Back on its plan, it still meets full racks: a neighbour is clearing, or pieces that were left over move
+downstream. If each began a recovery, machines would keep each other recovering for good. So while its output
+meets demand, it gives a rack time to ease: the more, the longer it has been without a backlog.
 """
 
 from dataclasses import dataclass, field, replace
@@ -19,6 +23,17 @@ _MOST_LOSS = 6
 Then clearing gets a new trial."""
 _WARY_LOSS = 2.5
 """Under the plan's runs, so much is more than a cycle's swing."""
+_FAULT_CYCLES = 3
+"""Output so far behind demand has not only swung."""
+_EASED_CYCLES = 10
+"""A rack not found full for so long has eased. One that holds back a backlog may be seen full only seldom."""
+_PATIENCE = 0.3
+"""The part of its time without a backlog for which a machine puts up with a full rack."""
+_IMPATIENT_CYCLES = 10
+"""These don't count in that time: so soon, a full rack is usually the rest of the backlog."""
+_MOST_PATIENT_CYCLES = 20
+_MOST_COST = 0.25
+"""The cycles of output that this may cost. Tight racks can take a hundred times as long to regain them."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +47,19 @@ class Progress:
     """In cycles' spare time: since this trial began, or under the plan since the highest point."""
     trial_cycles: float = 0.0
     """Counted by the work done, so that a stop is no trial."""
+
+
+@dataclass(frozen=True, slots=True)
+class Settling:
+    """How a machine has fared since it went back to its plan."""
+
+    worked_s: float
+    met_until_s: float
+    """The time up to which its output has met demand. Being ahead is no store for later."""
+    full_since_s: float | None = None
+    """From then on, it has found a rack full again and again."""
+    short_then_s: float = 0.0
+    """How far its output was behind demand at that time."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +79,7 @@ class Recovery:
     progress: Progress | None = None
     wary: bool = False
     """The plan's runs have lost ground. Much longer ones can keep two machines waiting for each other."""
+    settling: Settling | None = None
 
     @property
     def is_over(self) -> bool:
@@ -82,12 +111,27 @@ class Recovery:
         gain = max(-_MOST_LOSS, gain)  # Not zero, or the upswing of each cycle would pass for a gain.
         return replace(self, progress=Progress(now_s, worked_s, gain, last.trial_cycles + cycles))
 
+    def on_plan(self, now_s: float, worked_s: float, load: float) -> "Recovery":
+        last = self.settling or Settling(worked_s, now_s)
+        met_until_s = min(now_s, last.met_until_s + (worked_s - last.worked_s) / load)
+        return replace(self, settling=replace(last, worked_s=worked_s, met_until_s=met_until_s))
 
-def found_full(last: Recovery | None, now_s: float, cycle_s: float) -> Recovery:
+
+def found_full(last: Recovery | None, now_s: float, cycle_s: float, swing_s: float) -> Recovery:
+    """`cycle_s` is the machine's own cycle, and `swing_s` the one with which its racks fill and empty."""
     if last is None:
         return Recovery(now_s)
     if last.returned_s is None:
         return replace(last, full_s=now_s)
-    if now_s - last.returned_s < _SETTLED * last.calm_s(cycle_s):
-        return Recovery(now_s, min(last.relapses + 1, _MOST_DOUBLINGS), by_plan=last.by_plan)
-    return Recovery(now_s)
+    calm_s, settling = last.calm_s(cycle_s), last.settling
+    if settling is not None and (short_s := now_s - settling.met_until_s) <= _FAULT_CYCLES * swing_s:
+        since_s = settling.full_since_s
+        if since_s is None or now_s - last.full_s > _EASED_CYCLES * swing_s:
+            since_s, settling = now_s, replace(settling, full_since_s=now_s, short_then_s=short_s)
+        quiet_s = calm_s + since_s - last.returned_s - _IMPATIENT_CYCLES * swing_s
+        patient = now_s - since_s < min(_PATIENCE * quiet_s, _MOST_PATIENT_CYCLES * swing_s)
+        if patient and short_s - settling.short_then_s < _MOST_COST * swing_s:
+            return replace(last, full_s=now_s, settling=settling)
+    elif now_s - last.returned_s >= _SETTLED * calm_s:
+        return Recovery(now_s)  # A new fault.
+    return Recovery(now_s, min(last.relapses + 1, _MOST_DOUBLINGS), by_plan=last.by_plan)

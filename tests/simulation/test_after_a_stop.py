@@ -14,7 +14,7 @@ from cellctl.policy.longer_runs import longer_by
 from cellctl.runtime.clock import Mark
 from cellctl.runtime.journal.format import CHECKPOINT, Checkpoint
 from tests.policy.cells import stops
-from tests.simulation.rig import cell_of, example, saved, simulation_of
+from tests.simulation.rig import DAY, HOUR, cell_of, example, saved, simulation_of
 from tests.support.commands import cellctl_json
 from tests.support.random_cells import random_cell, with_racks
 
@@ -42,9 +42,24 @@ def test_after_a_stop_with_full_racks_the_loop_goes_back_to_its_plan_and_stays_o
             recovering_s.append(now_s)
 
     cell = parse_cell(example("loop-racks").text.replace('"50 s"', '"5 s"').replace("1111", "120"))
-    stock = simulation_of(cell, 90_000, stops(("A", 3000, 300)), listener=note).run()["wip_by_tenth"]
-    assert 3000 < recovering_s[0] < recovering_s[-1] < 70_000
+    stock = simulation_of(cell, 150_000, stops(("A", 3000, 300)), listener=note).run()["wip_by_tenth"]
+    assert 3000 < recovering_s[0] < recovering_s[-1] < 100_000
     assert stock[-1] < 1.1 * simulation_of(cell, 10_000).run()["wip_by_tenth"][-1]
+
+
+def test_the_nine_machines_do_not_keep_each_other_recovering_and_a_later_stop_begins_anew():
+    scenario = stops(("M1", 2 * DAY, HOUR), ("M1", 18 * DAY, 8 * HOUR))
+    simulation = simulation_of(example("nine-machines-racks"), 20 * DAY, scenario)
+
+    def recoveries(day):
+        simulation.run_until(day * DAY)
+        return {
+            name: it for name, link in simulation.links.items() if (it := link.state.ledger.last_recovery)
+        }
+
+    settled = recoveries(18)
+    assert len(settled) > 2 and all(it.is_over and it.returned_s < 10 * DAY for it in settled.values())
+    assert not recoveries(18.5)["M1"].is_over
 
 
 @pytest.mark.parametrize(
