@@ -32,7 +32,7 @@ class Backoff:
         recovery = ledger.recovery
         recovering = recovery is not None and not recovery.is_over
         if recovery is not None and not recovering:
-            recovery = recovery.on_plan(seen.now_s, ledger.worked_s, self._machine.load)
+            recovery = recovery.on_plan(seen.now_s, ledger.worked_s, self._machine.load, ledger.was_halted)
         if seen.backed_up if recovering else seen.full or seen.was_backed_up:
             recovery = found_full(recovery, seen.now_s, self._cycle_s, self._swing_s)
         if recovery is not None and not recovery.is_over:

@@ -5,8 +5,8 @@ order, or into step with a neighbour, that never gains on demand. Then the machi
 as much longer as its racks allow.
 
 Back on its plan, it still meets full racks: a neighbour is clearing, or pieces that were left over move
-downstream. If each began a recovery, machines would keep each other recovering for good. So while its output
-meets demand, it gives a rack time to ease: the more, the longer it has been without a backlog.
+downstream. If each began a recovery, machines would keep each other recovering for good. So until the
+next fault, it gives a rack time to ease: the more, the longer it has been without a backlog.
 """
 
 from dataclasses import dataclass, field, replace
@@ -60,6 +60,12 @@ class Settling:
     """From then on, it has found a rack full again and again."""
     short_then_s: float = 0.0
     """How far its output was behind demand at that time."""
+    halted_s: float | None = None
+    """When it last decided after a stop of its own."""
+
+    def had_fault(self, now_s: float, swing_s: float) -> bool:
+        stopped = self.halted_s is not None and now_s - self.halted_s <= _EASED_CYCLES * swing_s
+        return stopped or now_s - self.met_until_s > _FAULT_CYCLES * swing_s
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,8 +117,10 @@ class Recovery:
         gain = max(-_MOST_LOSS, gain)  # Not zero, or the upswing of each cycle would pass for a gain.
         return replace(self, progress=Progress(now_s, worked_s, gain, last.trial_cycles + cycles))
 
-    def on_plan(self, now_s: float, worked_s: float, load: float) -> "Recovery":
+    def on_plan(self, now_s: float, worked_s: float, load: float, halted: bool) -> "Recovery":
         last = self.settling or Settling(worked_s, now_s)
+        if halted:
+            last = replace(last, halted_s=now_s)
         met_until_s = min(now_s, last.met_until_s + (worked_s - last.worked_s) / load)
         return replace(self, settling=replace(last, worked_s=worked_s, met_until_s=met_until_s))
 
@@ -124,8 +132,8 @@ def found_full(last: Recovery | None, now_s: float, cycle_s: float, swing_s: flo
     if last.returned_s is None:
         return replace(last, full_s=now_s)
     calm_s, settling = last.calm_s(cycle_s), last.settling
-    if settling is not None and (short_s := now_s - settling.met_until_s) <= _FAULT_CYCLES * swing_s:
-        since_s = settling.full_since_s
+    if settling is not None and not settling.had_fault(now_s, swing_s):
+        since_s, short_s = settling.full_since_s, now_s - settling.met_until_s
         if since_s is None or now_s - last.full_s > _EASED_CYCLES * swing_s:
             since_s, settling = now_s, replace(settling, full_since_s=now_s, short_then_s=short_s)
         quiet_s = calm_s + since_s - last.returned_s - _IMPATIENT_CYCLES * swing_s
@@ -133,5 +141,5 @@ def found_full(last: Recovery | None, now_s: float, cycle_s: float, swing_s: flo
         if patient and short_s - settling.short_then_s < _MOST_COST * swing_s:
             return replace(last, full_s=now_s, settling=settling)
     elif now_s - last.returned_s >= _SETTLED * calm_s:
-        return Recovery(now_s)  # A new fault.
+        return Recovery(now_s)
     return Recovery(now_s, min(last.relapses + 1, _MOST_DOUBLINGS), by_plan=last.by_plan)

@@ -43,13 +43,13 @@ def test_clearing_goes_on_while_it_gains(stretches):
     assert cycles_until_it_gives_up(*stretches) is None
 
 
-def back_on_plan(*stretches):
+def back_on_plan(*stretches, halted_at=None):
     """When it recovers again, and its relapses. A stretch is cycles, share of demand, and a rack full."""
-    now, worked, recovery = 0, 0.0, Recovery(-20.0, relapses=2, returned_s=0.0).on_plan(0.0, 0.0, 0.8)
+    now, worked, recovery = 0, 0.0, Recovery(-20.0, relapses=2, returned_s=0.0).on_plan(0.0, 0.0, 0.8, False)
     for cycles, output, full in stretches:
         for _ in range(cycles):
             now, worked = now + 1, worked + 0.8 * output
-            recovery = recovery.on_plan(now, worked, 0.8)
+            recovery = recovery.on_plan(now, worked, 0.8, now == halted_at)
             if full and not (recovery := found_full(recovery, now, 1.0, 1.0)).is_over:
                 return now, recovery.relapses
     return None
@@ -73,8 +73,13 @@ def test_a_full_rack_that_costs_output_is_not_put_up_with():
 
 
 @pytest.mark.parametrize("output", [1.0, 1.1], ids=["on demand", "far ahead of the cell file's demand"])
-def test_a_new_stop_begins_a_new_recovery_at_the_first_full_rack(output):
+def test_a_neighbours_stop_begins_a_new_recovery_at_the_first_full_rack(output):
     assert back_on_plan((1000, output, False), (4, 0.0, False), (100, 1.0, True)) == (1005, 0)
+
+
+@pytest.mark.parametrize(("halted_at", "recovers"), [(995, (1001, 0)), (900, (1021, 3))])
+def test_a_full_rack_soon_after_its_own_stop_is_a_new_fault_however_short_that_was(halted_at, recovers):
+    assert back_on_plan((1000, 1.0, False), (100, 1.0, True), halted_at=halted_at) == recovers
 
 
 def test_pieces_that_six_runs_left_count_in_full_also_in_a_buffer_that_passed_its_bound_by_one():
