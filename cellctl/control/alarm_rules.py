@@ -79,7 +79,7 @@ def _of_buffers(state: State, inputs: Inputs, machine: Machine, settings: Settin
             yield "above_capacity", name
         if name in bounds and _is_above(waiting, bounds[name], "above_bound", name, standing):
             yield "above_bound", name
-        if buffer.capacity is not None and not buffer.is_store and _is_overfull(count, buffer, standing):
+        if buffer.name in machine.full_at and _is_overfull(count, buffer, standing):
             yield "count_too_high", name
     for name, outlet in machine.fills.items():
         if name in counts and outlet.emptied_by != machine.name:

@@ -26,7 +26,7 @@ class Clearing:
         self._rackfuls = {
             b.operation: b.capacity // b.per_piece
             for b in rule.machine.buffers
-            if b.capacity and not b.is_store
+            if b.capacity and b.name in rule.machine.full_at
         }
 
     def candidates(self, seen: PolicyInput) -> list[str]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from cellctl.analysis.bounds import buffer_bounds
 from cellctl.analysis.loads import require_capacity
 from cellctl.cell.load import parse_cell
-from cellctl.cell.model import Cell
+from cellctl.cell.model import Cell, Machine
 from cellctl.control.core import Controller
 from cellctl.control.events import (
     AlarmCleared,
@@ -110,14 +110,14 @@ class _Player:
             kind = next(record.kind for record in records if record.id == flaw.record)
             # What the machine did comes first in a step, and no correction has changed that.
             chosen = kind in _OF_A_STEP or kind in (AlarmRaised.kind, AlarmCleared.kind)
-            if not (chosen and _corrected_since(call, step)):
+            if not (chosen and _corrected_since(controller.machine, call, step)):
                 raise Flaw(flaw.record, flaw.at, what) from None
             self.outcome.corrected = self.outcome.corrected or Difference(
                 self.decision, flaw.record, flaw.at, what
             )
         else:
             self.outcome.decisions += named.kind == Decided.kind
-        if older and _corrected_since(call, step):
+        if older and _corrected_since(controller.machine, call, step):
             self._last = None
         for record in records:
             check_seal(record)
@@ -132,6 +132,8 @@ class _Player:
             cell = cell.at(configuration.demand_from_s or named.at)
             machine, settings = cell.machine(self._journal.machine), configuration.settings
             require_capacity(cell, machine.name)
+            if configuration.edition == 1:  # The first release chose without regard to racks.
+                machine = replace(machine, outlets={}, full_at={}, nearly_full_at={})
             if self._other_cell is not None:
                 # It may have operations for which the PLC had no recipe.
                 spare = {name: -number for number, name in enumerate(machine.by_name, 1)}
@@ -177,19 +179,17 @@ class _Player:
             raise records[-1].flaw(f'replay gives "{derived[0].kind}" after it, and the journal does not')
 
 
-def _corrected_since(call: StepCall, step: Step) -> bool:
-    """Since the first release: a job given up, refused or asked for, a rack once full, a slow mover."""
+def _corrected_since(machine: Machine, call: StepCall, step: Step) -> bool:
+    """Since the first release: a job given up, refused or asked for, finite racks, a slow mover."""
     return (
-        any(isinstance(event, JobDropped) for event in step.events)
+        bool(machine.outlets or machine.full_at)
+        or any(isinstance(event, JobDropped) for event in step.events)
         or any(
             isinstance(event, Decided) and event.credits.get(event.operation, 1) < 1 - ROUNDING
             for event in step.events
         )
         or any(request.action == "run_next" for request in call.inputs.requests)
-        or any(
-            s.ledger.last_recovery or s.asked_for or s.setbacks.barred or s.setbacks.refusals
-            for s in (call.state, step.state)
-        )
+        or any(s.asked_for or s.setbacks.barred or s.setbacks.refusals for s in (call.state, step.state))
     )
 
 
