@@ -1,6 +1,5 @@
 """Files as format 1 stores them. The samples are never regenerated: every release must open them whole."""
 
-import sqlite3
 from contextlib import closing
 from pathlib import Path
 
@@ -15,6 +14,7 @@ from hmi.store.history import History
 from hmi.store.search import Search, find_alarm_events, find_records
 from hmi.store.trends import read_past
 from simulators.scenario import load_scenario
+from tests.formats.samples import restored
 from tests.support.commands import cellctl_json
 
 SAMPLES = Path(__file__).parent / "1"
@@ -24,8 +24,7 @@ CELL = load_cell(SAMPLES / "cell.toml")
 @pytest.fixture
 def state(tmp_path):
     for dump in SAMPLES.glob("*.sql"):
-        with closing(sqlite3.connect(tmp_path / dump.stem)) as database:
-            database.executescript(dump.read_text(encoding="utf-8"))
+        restored(dump, tmp_path)
     return tmp_path
 
 

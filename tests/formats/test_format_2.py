@@ -1,11 +1,11 @@
 """A journal as format 2 stores it, and the cell file that it ran. Like all samples, never regenerated."""
 
-import sqlite3
 from contextlib import closing
 from pathlib import Path
 
 from cellctl.cell.load import load_cell
 from cellctl.runtime.journal.writer import Journal
+from tests.formats.samples import restored
 from tests.support.commands import cellctl_json
 
 SAMPLES = Path(__file__).parent / "2"
@@ -19,8 +19,7 @@ def test_the_cell_file_means_what_it_meant():
 
 
 def test_the_journal_is_read_replayed_across_its_change_of_demand_and_taken_up(tmp_path):
-    with closing(sqlite3.connect(tmp_path / "Press.journal")) as database:
-        database.executescript((SAMPLES / "Press.journal.sql").read_text(encoding="utf-8"))
+    restored(SAMPLES / "Press.journal.sql", tmp_path)
     kinds = [record["kind"] for record in cellctl_json("log", tmp_path)["records"]]
     assert (len(kinds), kinds.count("demand_changed")) == (31, 1)
     assert cellctl_json("replay", tmp_path)["journals"] == [

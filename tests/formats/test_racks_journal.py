@@ -6,14 +6,13 @@ from pathlib import Path
 
 import pytest
 
+from tests.formats.samples import restored
 from tests.support.commands import cellctl, cellctl_json
 
 
 @pytest.fixture
 def journal(tmp_path):
-    with closing(sqlite3.connect(tmp_path / "B.journal")) as database:
-        database.executescript((Path(__file__).parent / "1/racks/B.journal.sql").read_text())
-    return tmp_path / "B.journal"
+    return restored(Path(__file__).parent / "1/racks/B.journal.sql", tmp_path)
 
 
 def test_its_decisions_are_re_derived_as_they_were_made_without_regard_to_room(journal):

@@ -8,15 +8,14 @@ import pytest
 
 from cellctl.control.handshake import Code, Command
 from tests.control.test_refusals import PRESS
+from tests.formats.samples import restored
 from tests.runtime.rig import Rig
 from tests.support.commands import cellctl, cellctl_json
 
 
 @pytest.fixture
 def journal(tmp_path):
-    with closing(sqlite3.connect(tmp_path / "M.journal")) as database:
-        database.executescript((Path(__file__).parent / "1/refused/M.journal.sql").read_text())
-    return tmp_path / "M.journal"
+    return restored(Path(__file__).parent / "1/refused/M.journal.sql", tmp_path)
 
 
 def test_replay_says_that_an_older_release_wrote_what_now_differs(journal):
