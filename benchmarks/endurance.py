@@ -17,14 +17,14 @@ import psutil
 from benchmarks.rig import write_files
 from benchmarks.timed_plc import ObligingPlc
 from benchmarks.verdicts import Verdicts
-from cellctl.links.site import JournalSettings
 from cellctl.links.tags import command_tags, read_status
-from cellctl.links.wiring import Snapshot
 from cellctl.runtime.clock import Pace
 from cellctl.runtime.config import Files, make_config
 from cellctl.runtime.journal.recorder import Recorder
 from cellctl.runtime.logs import configure_logs
 from cellctl.runtime.scanner import Scanner
+from cellctl.site.schema import JournalSettings
+from cellctl.site.wiring import Snapshot
 
 _DECISIONS = 100_000
 """About as many as fit in a minute or two. A million take ten times as long."""

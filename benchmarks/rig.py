@@ -19,9 +19,9 @@ from benchmarks.timed_plc import TimedPlc
 from cellctl.cell.load import load_cell
 from cellctl.cell.model import Machine
 from cellctl.links.kinds import KINDS, LinkName
-from cellctl.links.site import load_site
-from cellctl.links.template import site_text
 from cellctl.runtime.journal.format import journal_path
+from cellctl.site.file import load_site
+from cellctl.site.template import site_text
 from simulators.live.ports import free_ports
 from simulators.plc import BEAT_S
 from simulators.servers.by_link import serve

@@ -14,8 +14,8 @@ import structlog
 from cellctl.cell.load import load_cell
 from cellctl.cell.model import Cell
 from cellctl.errors import CellctlError, InputError
-from cellctl.links.site import Site
 from cellctl.runtime.claim import sole_use
+from cellctl.site.file import Site
 from hmi.access.accounts import Accounts
 from hmi.access.exposure import Exposure
 from hmi.live.broker import BrokerLink

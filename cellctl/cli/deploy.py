@@ -55,7 +55,8 @@ def deploy(
     from cellctl.deploy.folder import write_folder
     from cellctl.deploy.generate import Choices, generate
     from cellctl.links.listen import parse_listen_address
-    from cellctl.links.site import host_name, parse_site
+    from cellctl.site.file import parse_site
+    from cellctl.site.schema import host_name
 
     if image is None:
         image = f"cellctl:{version('cellctl').replace('+', '-')}"

@@ -98,11 +98,11 @@ def import_sheet(
 ) -> None:
     """Print a cell file made from spreadsheets. What was understood goes to standard error."""
     from cellctl.cell.names import tidy
-    from cellctl.cell.sheets.choices import REPEATS, Choices
-    from cellctl.cell.sheets.convert import convert
-    from cellctl.cell.sheets.grid import Notes
-    from cellctl.cell.sheets.headers import MEASURED, ROLES, UNIT_ROLES
-    from cellctl.cell.sheets.measures import measure
+    from cellctl.sheets.choices import REPEATS, Choices
+    from cellctl.sheets.convert import convert
+    from cellctl.sheets.grid import Notes
+    from cellctl.sheets.headers import MEASURED, ROLES, UNIT_ROLES
+    from cellctl.sheets.measures import measure
 
     columns: dict[str, list[str]] = {}
     for role, header in _by_role("--column", column, [*ROLES, *UNIT_ROLES]):

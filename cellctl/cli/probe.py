@@ -12,7 +12,7 @@ from cellctl.errors import CellctlError, InputError, suggestion
 
 if TYPE_CHECKING:
     from cellctl.links.port import Finding
-    from cellctl.links.survey import MachineSurvey
+    from cellctl.site.survey import MachineSurvey
 
 
 def probe(
@@ -47,7 +47,7 @@ def probe(
 ) -> None:
     """Test a cell's wiring, or list the tags at an address. Nothing is written to any device."""
     from cellctl.links.kinds import KINDS
-    from cellctl.links.survey import kind_at
+    from cellctl.site.survey import kind_at
 
     listen_s = duration_s("--listen", listen)
     is_url = "://" in target
@@ -82,8 +82,8 @@ def _explore(
     import asyncio
 
     from cellctl.links.port import LinkError
-    from cellctl.links.site import load_site
-    from cellctl.links.survey import connection_to, explore
+    from cellctl.site.file import load_site
+    from cellctl.site.survey import connection_to, explore
 
     site = None if site_file is None else load_site(site_file)
     connection = connection_to(url, site, allow_unsecured)
@@ -110,9 +110,9 @@ def _inspect(
     import asyncio
 
     from cellctl.cell.load import load_cell
-    from cellctl.links.site import load_site
-    from cellctl.links.survey import survey
     from cellctl.runtime.journal.format import journal_path
+    from cellctl.site.file import load_site
+    from cellctl.site.survey import survey
 
     cell, site = load_cell(cell_file), load_site(site_file)
     machines = {machine.name: machine for machine in cell.working_machines}

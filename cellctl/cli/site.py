@@ -8,7 +8,7 @@ import typer
 from cellctl.cell.load import load_cell
 from cellctl.cli.options import CellArgument
 from cellctl.links.kinds import KINDS, LinkName
-from cellctl.links.template import site_text
+from cellctl.site.template import site_text
 
 
 def site(

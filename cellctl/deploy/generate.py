@@ -15,7 +15,7 @@ from cellctl.deploy.systemd import prometheus_targets, systemd_files
 from cellctl.errors import InputError
 from cellctl.links.connection import is_loopback
 from cellctl.links.listen import ListenAddress
-from cellctl.links.site import Site
+from cellctl.site.file import Site
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from cellctl.links.clients import HMI_CLIENT, client_name
 from cellctl.links.connection import is_loopback
 from cellctl.links.kind import Key, Topics
 from cellctl.links.mqtt.settings import Broker
-from cellctl.links.routes import routes_of
-from cellctl.links.site import Site
 from cellctl.runtime.telemetry.messages import topic
+from cellctl.site.file import Site
+from cellctl.site.routes import routes_of
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from cellctl.links.clients import HMI_CLIENT, client_name
 from cellctl.links.connection import Endpoint, Secret
 from cellctl.links.listen import ListenAddress
 from cellctl.links.mqtt.settings import Broker
-from cellctl.links.routes import routes_of
-from cellctl.links.site import Site
+from cellctl.site.file import Site
+from cellctl.site.routes import routes_of
 
 CONFIG_DIR = "/etc/cellctl"
 CELL_FILE = f"{CONFIG_DIR}/cell.toml"

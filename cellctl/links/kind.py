@@ -60,8 +60,6 @@ class LinkKind:
     """The address of a machine's first count, its second and so on."""
     check_plc: Callable[[Any, Iterable[str], Mapping[str, str], Key], None] = lambda *_: None
     """Takes the handshake tags in use, the machine's `tags` table and its key. Raises `KeyProblem`."""
-    check_site: Callable[[Any, str], None] = lambda *_: None
-    """Takes the whole site file and a machine's name, whatever its link. Raises `KeyProblem`."""
     check_address: Callable[[Any, str, Key, int | None], object] = lambda *_: None
     """Takes the address of a count or a heartbeat, its key, and a counter's bits. Raises `KeyProblem`."""
     topics: str | None = None

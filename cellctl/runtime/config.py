@@ -14,9 +14,10 @@ from cellctl.cell.model import Cell
 from cellctl.control.core import Controller
 from cellctl.control.inputs import Settings
 from cellctl.errors import InputError
-from cellctl.links.site import MachineSite, Site, load_site
 from cellctl.runtime.journal.format import CONFIGURATION, EDITION, Configuration
 from cellctl.runtime.journal.writer import Version
+from cellctl.site.file import Site, load_site
+from cellctl.site.schema import MachineSite
 
 
 @dataclass(frozen=True)

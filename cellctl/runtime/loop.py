@@ -15,12 +15,12 @@ from cellctl.analysis.loads import require_capacity
 from cellctl.control.events import CellLoaded, CellRefused
 from cellctl.control.handshake import LARGEST_NUMBER, Command, PlcStatus, following
 from cellctl.errors import InputError
-from cellctl.links.routes import counts_of, routes_of
-from cellctl.links.wiring import Wiring
 from cellctl.runtime.config import ControllerConfig, Files, make_config
 from cellctl.runtime.disk import LONGEST_WAIT_S, Disk
 from cellctl.runtime.outbox import Outbox
 from cellctl.runtime.scanner import Scanner
+from cellctl.site.routes import counts_of, routes_of
+from cellctl.site.wiring import Wiring
 
 BEAT_S = 0.25
 _CONNECTING_S = 3.0

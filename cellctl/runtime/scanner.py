@@ -22,12 +22,12 @@ from cellctl.control.handshake import Code, Command, PackML, spoken
 from cellctl.control.inputs import Inputs, Request
 from cellctl.control.state import Alarm, State, Step, first_state
 from cellctl.control.virtual_plc import VirtualPlc
-from cellctl.links.wiring import Snapshot
 from cellctl.runtime.clock import Clock, Pace
 from cellctl.runtime.config import ControllerConfig
 from cellctl.runtime.journal.format import Checkpoint, StepCall
 from cellctl.runtime.journal.recorder import Recorder
 from cellctl.runtime.journal.writer import Entry
+from cellctl.site.wiring import Snapshot
 
 _CHECKPOINT_S = 10.0
 _RETRY_JOURNAL_S = 1.0

@@ -34,8 +34,8 @@ def serve(
 ) -> None:
     """Serve the operator's screens. SIGHUP reloads the cell file."""
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # Until the service can take it.
-    from cellctl.links.site import load_site
     from cellctl.runtime.logs import configure_logs
+    from cellctl.site.file import load_site
     from hmi.access.exposure import checked_exposure
     from hmi.service import run_hmi
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from cellctl.cell.model import Cell
 from cellctl.cell.names import some
-from cellctl.links.site import SiteFile
+from cellctl.site.schema import SiteFile
 from hmi.live.last_statuses import LastStatuses
 from hmi.timing import CONTROLLER_STALE_S, LOST_ALARM_S, SETTLE_S, START_GRACE_S, VERSIONS_ALARM_S
 

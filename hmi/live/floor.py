@@ -4,9 +4,9 @@ import time
 from collections.abc import Mapping
 
 from cellctl.cell.model import Cell
-from cellctl.links.site import SiteFile
 from cellctl.runtime.clock import Pace
 from cellctl.runtime.telemetry.messages import Record, Records, Status
+from cellctl.site.schema import SiteFile
 from hmi.live.actions import Actions
 from hmi.live.alarm_list import AlarmList
 from hmi.live.board import Board

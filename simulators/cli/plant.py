@@ -37,9 +37,9 @@ def plant(
     import asyncio
 
     from cellctl.cell.load import load_cell
-    from cellctl.links.site import load_site
     from cellctl.runtime.clock import Pace
     from cellctl.runtime.logs import configure_logs
+    from cellctl.site.file import load_site
     from simulators.cli.summary import finish
     from simulators.live.plant import LivePlant
     from simulators.live.standalone import run_plant

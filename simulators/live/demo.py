@@ -16,10 +16,10 @@ from cellctl.cell.model import Cell
 from cellctl.cli.options import console
 from cellctl.errors import CellctlError, InputError
 from cellctl.links.kinds import LinkName
-from cellctl.links.site import Site, load_site
-from cellctl.links.template import ports_needed, site_text
 from cellctl.runtime.clock import PACE_VARIABLE, Pace
 from cellctl.runtime.journal.format import journal_path
+from cellctl.site.file import Site, load_site
+from cellctl.site.template import ports_needed, site_text
 from simulators.live.children import Child, end_children
 from simulators.live.plant import LivePlant
 from simulators.live.ports import free_ports, is_listening

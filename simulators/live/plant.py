@@ -11,9 +11,9 @@ from typing import TextIO, cast
 from cellctl.cell.model import Cell
 from cellctl.control.handshake import LARGEST_NUMBER, Code, Command
 from cellctl.errors import InputError
-from cellctl.links.site import Site
 from cellctl.links.tags import check_value, status_tags
 from cellctl.runtime.clock import Pace
+from cellctl.site.file import Site
 from simulators.physics.plant import Plant
 from simulators.plc import BEAT_S, SoftPlc
 from simulators.scenario import ScenarioFile

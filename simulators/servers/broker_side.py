@@ -15,8 +15,8 @@ from cellctl.links.mqtt.client import Dialer, silence_for
 from cellctl.links.mqtt.session import Session
 from cellctl.links.mqtt.settings import MqttConnection, SparkplugConnection
 from cellctl.links.reconnect import keep_connected
-from cellctl.links.site import Site
 from cellctl.links.tags import ALL_TAGS, FIELD_TAGS, HEARTBEAT_TAGS, SEQUENCE_TAG
+from cellctl.site.file import Site
 from simulators.servers.plc_tags import PlcTags
 
 COMMAND_TAGS = (*FIELD_TAGS, SEQUENCE_TAG)

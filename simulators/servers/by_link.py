@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager
 from importlib import import_module
 
-from cellctl.links.site import Site
+from cellctl.site.file import Site
 from simulators.servers.plc_tags import PlcTags
 
 

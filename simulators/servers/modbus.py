@@ -15,8 +15,9 @@ from cellctl.links.connection import is_loopback
 from cellctl.links.modbus.register_map import MARK, MARKS, register_map
 from cellctl.links.modbus.registers import Register, parse_register
 from cellctl.links.modbus.settings import ModbusConnection
-from cellctl.links.site import MachineSite, Site
 from cellctl.links.tags import ALL_TAGS, CONTROLLER_TAGS, FIELD_TAGS, HEARTBEAT_TAGS, SEQUENCE_TAG
+from cellctl.site.file import Site
+from cellctl.site.schema import MachineSite
 from simulators.servers.own_counts import own_counts
 from simulators.servers.plc_tags import PlcTags
 

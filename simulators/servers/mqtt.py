@@ -7,7 +7,7 @@ from contextlib import AbstractAsyncContextManager
 from cellctl.links.mqtt.session import Session
 from cellctl.links.mqtt.settings import MqttConnection
 from cellctl.links.mqtt.values import Malformed, parse
-from cellctl.links.site import Site
+from cellctl.site.file import Site
 from simulators.servers.broker_side import BrokerPlc, on_link, serving
 from simulators.servers.plc_tags import PlcTags
 

@@ -18,7 +18,6 @@ from cellctl.links.connection import is_loopback
 from cellctl.links.opcua.namespaces import node_id
 from cellctl.links.opcua.nodeid import NodeAddress, check_node_id
 from cellctl.links.opcua.settings import OpcUaConnection
-from cellctl.links.site import MachineSite, Site
 from cellctl.links.tags import (
     ALL_TAGS,
     CONTROLLER_TAGS,
@@ -28,6 +27,8 @@ from cellctl.links.tags import (
     SEQUENCE_TAG,
     WIDE_TAGS,
 )
+from cellctl.site.file import Site
+from cellctl.site.schema import MachineSite
 from simulators.servers.opcua_space import new_server, publishing_subscriptions
 from simulators.servers.own_counts import own_counts
 from simulators.servers.plc_tags import PlcTags

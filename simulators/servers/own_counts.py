@@ -3,7 +3,7 @@
 from cellctl.cell.model import Machine
 from cellctl.errors import KeyProblem
 from cellctl.links.kind import Key
-from cellctl.links.site import MachineSite
+from cellctl.site.schema import MachineSite
 
 
 def own_counts(machine: Machine, wiring: MachineSite) -> dict[str, tuple[Key, str]]:

@@ -11,8 +11,8 @@ from cellctl.links.mqtt import sparkplug_wire as wire
 from cellctl.links.mqtt.session import Session
 from cellctl.links.mqtt.settings import SparkplugConnection
 from cellctl.links.mqtt.values import Malformed
-from cellctl.links.site import Site
 from cellctl.links.tags import ALL_TAGS, CONTROLLER_TAGS, FLAG_TAGS, HEARTBEAT_TAGS, WIDE_TAGS
+from cellctl.site.file import Site
 from simulators.servers.broker_side import COMMAND_TAGS, BrokerPlc, on_link, serving
 from simulators.servers.plc_tags import PlcTags
 

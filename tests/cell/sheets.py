@@ -13,11 +13,11 @@ from typer.testing import CliRunner
 
 from cellctl.cell.load import parse_cell
 from cellctl.cell.model import Cell
-from cellctl.cell.sheets.choices import Choices
-from cellctl.cell.sheets.convert import convert
-from cellctl.cell.sheets.grid import Notes
 from cellctl.cli.import_sheet import import_sheet
 from cellctl.errors import InputError
+from cellctl.sheets.choices import Choices
+from cellctl.sheets.convert import convert
+from cellctl.sheets.grid import Notes
 from tests.support.commands import ROOT
 
 SHEETS = ROOT / "examples" / "sheets"

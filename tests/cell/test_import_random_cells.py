@@ -8,7 +8,7 @@ from datetime import timedelta
 
 import pytest
 
-from cellctl.cell.sheets.choices import quoted
+from cellctl.sheets.choices import quoted
 from tests.cell.sheets import figures, run, workbook
 
 MACHINES = ["Saw", "Mill", "Lathe", "Press 1", "Wash"]

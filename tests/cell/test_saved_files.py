@@ -7,8 +7,8 @@ import pytest
 from cellctl.cell.load import load_cell, parse_cell
 from cellctl.cell.units import parse_duration, parse_rate
 from cellctl.errors import InputError
-from cellctl.links.site import load_site
-from cellctl.links.template import site_text
+from cellctl.site.file import load_site
+from cellctl.site.template import site_text
 from simulators.scenario import load_scenario
 
 CELL = """format = 1

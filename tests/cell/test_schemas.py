@@ -7,7 +7,7 @@ from jsonschema import Draft202012Validator
 
 from cellctl.cell.load import load_cell
 from cellctl.cell.units import parse_duration, parse_rate
-from cellctl.links.template import site_text
+from cellctl.site.template import site_text
 from tests.support.commands import CELLS, SCENARIOS, cellctl
 
 LOOP = (CELLS / "loop.toml").read_text()

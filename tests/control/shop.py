@@ -6,15 +6,15 @@ from random import Random
 from cellctl.cell.load import parse_cell
 from cellctl.control.handshake import Ending
 from cellctl.control.inputs import Now, Request
-from cellctl.links.site import parse_site
-from cellctl.links.template import site_text
-from cellctl.links.wiring import Snapshot
 from cellctl.runtime.clock import Pace
 from cellctl.runtime.config import make_config
 from cellctl.runtime.journal.format import journal_path
 from cellctl.runtime.journal.recorder import Recorder
 from cellctl.runtime.scanner import Scanner
 from cellctl.runtime.telemetry.status import status
+from cellctl.site.file import parse_site
+from cellctl.site.template import site_text
+from cellctl.site.wiring import Snapshot
 from simulators.physics.plant import Plant
 from simulators.plc import SoftPlc
 from simulators.scenario import no_scenario

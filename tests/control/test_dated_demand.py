@@ -6,15 +6,15 @@ from types import SimpleNamespace
 import pytest
 
 from cellctl.cell.load import parse_cell
-from cellctl.links.site import parse_site
-from cellctl.links.template import site_text
-from cellctl.links.wiring import Snapshot
 from cellctl.runtime import clock
 from cellctl.runtime.config import make_config
 from cellctl.runtime.journal.reader import read_journal
 from cellctl.runtime.journal.recorder import Recorder
 from cellctl.runtime.journal.replay import replay
 from cellctl.runtime.scanner import Scanner
+from cellctl.site.file import parse_site
+from cellctl.site.template import site_text
+from cellctl.site.wiring import Snapshot
 from tests.control.bench import READY
 
 CELL = parse_cell("""

@@ -12,7 +12,7 @@ import tomlkit
 from prometheus_client.parser import text_string_to_metric_families
 
 from cellctl.cell.load import load_cell
-from cellctl.links.template import site_text
+from cellctl.site.template import site_text
 from tests.support.commands import CELLCTL, ROOT
 
 DEPLOY = ROOT / "deploy"

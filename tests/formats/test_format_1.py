@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from cellctl.cell.load import load_cell
-from cellctl.links.site import load_site
 from cellctl.runtime.journal.writer import Journal
+from cellctl.site.file import load_site
 from hmi.access.accounts import Accounts, password_fits
 from hmi.live.floor import Floor
 from hmi.store.history import History

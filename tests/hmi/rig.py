@@ -10,9 +10,9 @@ import httpx
 import paho.mqtt.client as paho
 
 from cellctl.cell.load import parse_cell
-from cellctl.links.site import parse_site
-from cellctl.links.template import site_text
 from cellctl.runtime.telemetry.messages import Records, Status, topic
+from cellctl.site.file import parse_site
+from cellctl.site.template import site_text
 from hmi.live.floor import Floor
 from hmi.store.history import History
 from hmi.views import Picture

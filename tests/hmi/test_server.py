@@ -10,7 +10,7 @@ import httpx
 import pytest
 
 from cellctl.errors import CellctlError
-from cellctl.links.site import load_site
+from cellctl.site.file import load_site
 from hmi.access.accounts import Accounts
 from hmi.access.exposure import Exposure, checked_exposure
 from hmi.service import run_hmi

@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 from cellctl.cell.load import load_cell
 from cellctl.control.handshake import PlcStatus, following
 from cellctl.links.tags import status_tags
-from cellctl.links.wiring import Wiring
+from cellctl.site.wiring import Wiring
 
 IDLE = PlcStatus(1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 4, False, True, False, False)
 PRESS = """

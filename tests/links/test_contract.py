@@ -12,9 +12,9 @@ from cellctl.control.handshake import LARGEST_NUMBER, Code, Command, PlcStatus
 from cellctl.errors import InputError
 from cellctl.links.kinds import KINDS
 from cellctl.links.port import LinkError
-from cellctl.links.site import parse_site
 from cellctl.links.tags import command_tags, status_tags
-from cellctl.links.template import ports_needed, site_text
+from cellctl.site.file import parse_site
+from cellctl.site.template import ports_needed, site_text
 from simulators.servers.by_link import serve
 from tests.links.bench import IDLE, PRESS, BenchPlc, cell_from, running
 from tests.links.cable import Cable

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from cellctl.links.kinds import KINDS
-from cellctl.links.template import site_text
+from cellctl.site.template import site_text
 from tests.links.bench import cell_from
 
 LIBRARIES = {
@@ -18,8 +18,8 @@ import sys
 from pathlib import Path
 import cellctl.runtime.service
 from cellctl.cell.load import load_cell
-from cellctl.links.site import load_site
-from cellctl.links.wiring import Wiring
+from cellctl.site.file import load_site
+from cellctl.site.wiring import Wiring
 Wiring(load_cell(Path("cell.toml")).machine("Press"), load_site(Path("site.toml")))
 print(*sys.modules)
 """

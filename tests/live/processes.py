@@ -8,9 +8,9 @@ from contextlib import ExitStack
 
 from cellctl.cell.load import load_cell
 from cellctl.errors import InputError
-from cellctl.links.template import ports_needed, site_text
 from cellctl.runtime.journal.format import journal_path
 from cellctl.runtime.journal.reader import read_journal
+from cellctl.site.template import ports_needed, site_text
 from tests.support.commands import CELLCTL
 from tests.support.mosquitto import Mosquitto
 from tests.support.waiting import free_ports, wait_for

@@ -7,9 +7,9 @@ import pytest
 
 from cellctl.cell.load import parse_cell
 from cellctl.deploy.rights import rights_of
-from cellctl.links.routes import routes_of
-from cellctl.links.site import parse_site
-from cellctl.links.template import site_text
+from cellctl.site.file import parse_site
+from cellctl.site.routes import routes_of
+from cellctl.site.template import site_text
 from tests.links.cable import Cable
 from tests.live.processes import LiveCell
 from tests.live.test_demo import side_by_side

@@ -5,7 +5,7 @@ import socket
 import pytest
 
 from cellctl.cell.load import load_cell
-from cellctl.links.template import site_text
+from cellctl.site.template import site_text
 from tests.live.processes import QUICK_CELL, LiveCell
 from tests.support.commands import CELLS, cellctl, cellctl_json
 from tests.support.waiting import free_ports, wait_for

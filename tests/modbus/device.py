@@ -4,9 +4,9 @@ import asyncio
 import struct
 from contextlib import suppress
 
-from cellctl.links.site import parse_site
 from cellctl.links.tags import status_tags
-from cellctl.links.template import site_text
+from cellctl.site.file import parse_site
+from cellctl.site.template import site_text
 from tests.links.bench import IDLE, cell_from, running
 from tests.support.waiting import free_ports
 

@@ -9,8 +9,8 @@ import pytest
 
 from cellctl.errors import InputError
 from cellctl.links.modbus.register_map import register_map
-from cellctl.links.site import parse_site
-from cellctl.links.template import site_text
+from cellctl.site.file import parse_site
+from cellctl.site.template import site_text
 from tests.links.bench import cell_from
 from tests.modbus.device import Device
 from tests.opcua.rig import command

@@ -10,7 +10,7 @@ import aiomqtt
 
 from cellctl.links.mqtt.client import Dialer
 from cellctl.links.mqtt.settings import Broker
-from cellctl.links.site import parse_site
+from cellctl.site.file import parse_site
 from tests.links.bench import running
 from tests.support.waiting import eventually
 

@@ -10,9 +10,9 @@ import pytest
 from cellctl.control.handshake import Code, Command
 from cellctl.errors import InputError
 from cellctl.links.port import LinkError
-from cellctl.links.site import parse_site
 from cellctl.links.tags import command_tags
-from cellctl.links.template import site_text
+from cellctl.site.file import parse_site
+from cellctl.site.template import site_text
 from simulators.servers import mqtt, sparkplug
 from tests.links.bench import PRESS, BenchPlc, cell_from, running
 from tests.links.cable import Cable

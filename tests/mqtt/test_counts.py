@@ -5,10 +5,10 @@ import random
 import pytest
 
 from cellctl.errors import InputError
-from cellctl.links.counter_pair import SETTLE_S
-from cellctl.links.counts import Count, Counter
 from cellctl.links.image import Image, Unknown
-from cellctl.links.site import parse_site
+from cellctl.site.counter_pair import SETTLE_S
+from cellctl.site.counts import Count, Counter
+from cellctl.site.file import parse_site
 from tests.mqtt.sensors import JSON, site_with
 
 PAIR = {"in": "I", "out": "O", "bits": 16, "max": 500}

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from cellctl.links.site import parse_site
+from cellctl.site.file import parse_site
 from tests.mqtt.test_payloads import Reader
 from tests.support.commands import ROOT
 

@@ -7,9 +7,9 @@ import aiomqtt
 import pytest
 
 from cellctl.control.handshake import Code, Command
-from cellctl.links.site import parse_site
 from cellctl.links.tags import command_tags
-from cellctl.links.template import site_text
+from cellctl.site.file import parse_site
+from cellctl.site.template import site_text
 from simulators.servers import mqtt, opcua
 from tests.links.bench import BenchPlc, running
 from tests.mqtt.sensors import JSON, client_of, session_of, site_with, watching

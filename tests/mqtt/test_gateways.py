@@ -10,7 +10,7 @@ import pytest
 from cellctl.errors import InputError
 from cellctl.links.mqtt.probe import explore
 from cellctl.links.mqtt.settings import Broker
-from cellctl.links.site import parse_site
+from cellctl.site.file import parse_site
 from tests.mqtt.edge import COUNTS, NODE, session
 from tests.mqtt.sensors import JSON, client_of, site_with, watching
 from tests.mqtt.test_payloads import Reader

@@ -8,13 +8,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cellctl.links.counts import Count, Counter
 from cellctl.links.image import Image, Unknown
 from cellctl.links.mqtt.paths import follow, leaves
 from cellctl.links.mqtt.port import MqttPort
 from cellctl.links.mqtt.settings import MqttConnection, PayloadName
 from cellctl.links.mqtt.survey import Survey
 from cellctl.links.port import Addresses
+from cellctl.site.counts import Count, Counter
 from tests.mqtt.sensors import JSON, client_of, site_with, watching
 
 # A format, the tag, and a message in which @ stands for the value.

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cellctl.links.mqtt.values import parse
-from cellctl.links.site import parse_site
-from cellctl.links.template import site_text
+from cellctl.site.file import parse_site
+from cellctl.site.template import site_text
 from tests.links.bench import BenchPlc, running
 from tests.mqtt.sensors import JSON, client_of, site_with, watching
 from tests.mqtt.test_payloads import Reader

@@ -12,10 +12,10 @@ from cellctl.errors import InputError
 from cellctl.links.mqtt.probe import explore, inspect
 from cellctl.links.mqtt.settings import Broker
 from cellctl.links.port import LinkError
-from cellctl.links.site import parse_site
 from cellctl.links.tags import ALL_TAGS
-from cellctl.links.template import site_text
-from cellctl.links.wiring import Wiring
+from cellctl.site.file import parse_site
+from cellctl.site.template import site_text
+from cellctl.site.wiring import Wiring
 from tests.links.bench import BenchPlc
 from tests.mqtt.sensors import client_of, site_with
 from tests.mqtt.test_payloads import SHAPES, Reader

@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from cellctl.errors import InputError
 from cellctl.links.mqtt.client import Dialer
 from cellctl.links.port import LinkError
-from cellctl.links.site import parse_site
+from cellctl.site.file import parse_site
 from tests.mqtt.sensors import site_with
 from tests.support.mosquitto import Mosquitto
 from tests.support.waiting import eventually, tool

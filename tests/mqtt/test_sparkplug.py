@@ -16,9 +16,9 @@ from cellctl.links.mqtt.settings import SparkplugConnection
 from cellctl.links.mqtt.sparkplug_port import SparkplugPort
 from cellctl.links.mqtt.survey import Survey
 from cellctl.links.port import Addresses, LinkError, Point
-from cellctl.links.site import parse_site
 from cellctl.links.tags import command_tags
-from cellctl.links.template import site_text
+from cellctl.site.file import parse_site
+from cellctl.site.template import site_text
 from simulators.servers import sparkplug
 from tests.links.bench import PRESS, BenchPlc, cell_from, running
 from tests.mqtt.edge import COUNTS, NODE, metric, session

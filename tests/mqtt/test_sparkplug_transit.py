@@ -8,8 +8,8 @@ import pytest
 
 from cellctl.links.image import Unknown
 from cellctl.links.mqtt import sparkplug_wire as wire
-from cellctl.links.site import parse_site
-from cellctl.links.template import site_text
+from cellctl.site.file import parse_site
+from cellctl.site.template import site_text
 from tests.links.bench import running
 from tests.mqtt.edge import COUNTS, NODE, metric, session
 from tests.mqtt.sensors import client_of, site_with, watching

@@ -3,9 +3,9 @@
 import asyncio
 
 from cellctl.cell.load import load_cell
-from cellctl.links.site import parse_site
 from cellctl.links.tags import STATUS_TAGS
-from cellctl.links.template import site_text
+from cellctl.site.file import parse_site
+from cellctl.site.template import site_text
 from tests.support.commands import CELLS
 from tests.support.waiting import free_ports
 

@@ -17,7 +17,7 @@ from cellctl.links.opcua.settings import OpcUaConnection
 from cellctl.links.port import Addresses, Point
 from cellctl.links.reconnect import keep_connected
 from cellctl.links.tags import ALL_TAGS, CONTROLLER_TAGS, STATUS_TAGS
-from cellctl.links.template import site_text
+from cellctl.site.template import site_text
 from simulators.servers.opcua_space import new_server
 from tests.support.commands import CELLS
 from tests.support.waiting import eventually, free_ports

@@ -7,9 +7,9 @@ from asyncua import ua
 from cellctl.cell.load import load_cell
 from cellctl.errors import InputError
 from cellctl.links.opcua import browse
-from cellctl.links.survey import connection_to
 from cellctl.links.tags import ALL_TAGS
-from cellctl.links.template import site_text
+from cellctl.site.survey import connection_to
+from cellctl.site.template import site_text
 from simulators.servers import mqtt
 from simulators.servers.broker import embedded_broker
 from tests.opcua.echo import plant

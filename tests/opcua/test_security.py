@@ -12,7 +12,7 @@ from cellctl.errors import InputError
 from cellctl.links.opcua import session
 from cellctl.links.opcua.certificates import fingerprint, make_certificate, read_certificate, thumbprint
 from cellctl.links.port import Crowded, LinkError
-from cellctl.links.site import parse_site
+from cellctl.site.file import parse_site
 from tests.opcua.rig import COMMAND, Link, Plc, command, linked
 from tests.support.waiting import eventually
 

@@ -6,7 +6,7 @@ from asyncua import Client, ua
 from cellctl.control.handshake import Code, Command
 from cellctl.errors import CellctlError, InputError
 from cellctl.links.tags import command_tags
-from cellctl.links.wiring import Wiring
+from cellctl.site.wiring import Wiring
 from simulators.servers.opcua import serve
 from tests.opcua.echo import plant
 from tests.opcua.rig import running

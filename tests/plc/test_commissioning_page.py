@@ -4,8 +4,8 @@ import json
 import re
 
 from cellctl.control.handshake import Answer, Code, Command, Ending
-from cellctl.links.site import parse_site
 from cellctl.links.tags import ALL_TAGS, HEARTBEAT_TAGS, STATUS_TAGS, command_tags, read_status
+from cellctl.site.file import parse_site
 from tests.support.commands import ROOT
 
 PAGE = (ROOT / "docs" / "commissioning.md").read_text()

@@ -9,8 +9,8 @@ from contextlib import asynccontextmanager, closing
 from types import SimpleNamespace
 
 from cellctl.control.handshake import Answer, Code, Ending
-from cellctl.links.site import parse_site
-from cellctl.links.template import site_text
+from cellctl.site.file import parse_site
+from cellctl.site.template import site_text
 from simulators.servers import mqtt
 from tests.links.bench import cell_from
 from tests.mqtt.sensors import client_of

@@ -7,9 +7,9 @@ import time
 import pytest
 
 from cellctl.control.handshake import Answer
-from cellctl.links.site import parse_site
 from cellctl.links.tags import STATUS_TAGS
-from cellctl.links.template import site_text
+from cellctl.site.file import parse_site
+from cellctl.site.template import site_text
 from simulators.servers import mqtt
 from tests.links.bench import cell_from
 from tests.plc.press import BLOCK, FIRST_RELEASE, Press

@@ -6,13 +6,13 @@ import pytest
 
 from cellctl.control.inputs import Request
 from cellctl.errors import CellctlError, InputError
-from cellctl.links.wiring import Snapshot
 from cellctl.runtime.claim import claim
 from cellctl.runtime.journal.database import open_database
 from cellctl.runtime.journal.format import APPLICATION_ID, MIGRATIONS, journal_path
 from cellctl.runtime.journal.reader import read_journal
 from cellctl.runtime.journal.replay import replay
 from cellctl.runtime.journal.sentences import sentence
+from cellctl.site.wiring import Snapshot
 from tests.runtime.rig import Rig
 
 

@@ -3,9 +3,9 @@
 import asyncio
 from contextlib import asynccontextmanager
 
-from cellctl.links.wiring import Snapshot
 from cellctl.runtime.config import Files
 from cellctl.runtime.loop import ScanLoop
+from cellctl.site.wiring import Snapshot
 from tests.runtime.rig import CELL, Rig
 from tests.support.waiting import eventually
 

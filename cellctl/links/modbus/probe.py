@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from cellctl.errors import InputError
+from cellctl.links.channel import Channel
 from cellctl.links.image import Reading, Unknown
 from cellctl.links.modbus.port import ModbusPort
 from cellctl.links.modbus.reader import Reader, reading, span_of
@@ -16,7 +17,6 @@ from cellctl.links.modbus.settings import ModbusConnection
 from cellctl.links.port import Finding, LinkError
 from cellctl.links.pulse import Pulse
 from cellctl.links.tags import ALL_TAGS
-from cellctl.links.wiring import Channel
 
 _MOST_LISTED = 1000
 _REQUEST_S = 3.0

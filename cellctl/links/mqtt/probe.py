@@ -11,6 +11,7 @@ import aiomqtt
 
 from cellctl.control.handshake import LARGEST_NUMBER
 from cellctl.errors import InputError, suggestion
+from cellctl.links.channel import Channel
 from cellctl.links.image import Image, Unknown
 from cellctl.links.mqtt.base import BrokerPort
 from cellctl.links.mqtt.client import Absent, Dialer
@@ -20,7 +21,6 @@ from cellctl.links.mqtt.signals import is_plc
 from cellctl.links.mqtt.survey import Heard, Survey
 from cellctl.links.port import NO_BIRTH, Finding, LinkError, Point
 from cellctl.links.tags import WIDE_TAGS
-from cellctl.links.wiring import Channel
 
 _AN_HOUR_MS = 3_600_000
 _TOO_SELDOM = "It comes less often than {0} allows. Have the device send it more often, or raise {0}."

@@ -1,7 +1,6 @@
 """JSON over MQTT, and Sparkplug B, as kinds of link."""
 
 from cellctl.links.kind import Exploring, LinkKind
-from cellctl.links.mqtt.clashes import check_site
 from cellctl.links.mqtt.settings import Broker, MqttConnection, SparkplugConnection
 from cellctl.links.topics import segment
 
@@ -23,7 +22,6 @@ MQTT = LinkKind(
     prober="cellctl.links.mqtt.probe",
     exploring=_EXPLORING,
     sample_plc=lambda machine, port: {"url": f"mqtt://127.0.0.1:{port}", "topic": f"plc/{segment(machine)}"},
-    check_site=check_site,  # For every connection to a broker, Sparkplug's and the HMI's too.
     topics="cellctl.links.mqtt.used_topics:json_topics",
 )
 

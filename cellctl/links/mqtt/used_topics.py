@@ -1,9 +1,9 @@
 """The topics that a controller and its device use, for the broker's access list."""
 
+from cellctl.links.channel import Route
 from cellctl.links.kind import Topics
 from cellctl.links.mqtt import sparkplug_wire as wire
 from cellctl.links.mqtt.settings import MqttConnection, SparkplugConnection
-from cellctl.links.routes import Route
 
 
 def json_topics(route: Route) -> Topics:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from asyncua import ua
 
+from cellctl.links.channel import Channel
 from cellctl.links.image import Unknown
 from cellctl.links.opcua import identity
 from cellctl.links.opcua.browse import explore
@@ -24,7 +25,6 @@ from cellctl.links.port import Addresses, Finding, LinkError
 from cellctl.links.pulse import Pulse
 from cellctl.links.read_schedule import ReadSchedule, patience_s
 from cellctl.links.tags import FIELD_TAGS, WIDE_TAGS
-from cellctl.links.wiring import Channel
 
 __all__ = ["explore", "inspect"]
 

@@ -10,11 +10,11 @@ from pathlib import Path
 import structlog
 
 from cellctl.control.events import AlarmRaised, Event, JournalSetAside, RecordsLost
-from cellctl.links.site import JournalSettings
 from cellctl.runtime.journal.database import is_damage, set_aside
 from cellctl.runtime.journal.format import Checkpoint
 from cellctl.runtime.journal.hold_note import HoldNote
 from cellctl.runtime.journal.writer import Entry, Journal
+from cellctl.site.schema import JournalSettings
 
 _MOST_WAITING = 2000
 _TRIM_EVERY_S = 60.0

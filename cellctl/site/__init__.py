@@ -1,0 +1,1 @@
+"""The site file, and the connections that it gives a machine."""
