@@ -99,10 +99,10 @@ def import_sheet(
     """Print a cell file made from spreadsheets. What was understood goes to standard error."""
     from cellctl.cell.names import tidy
     from cellctl.sheets.choices import REPEATS, Choices
+    from cellctl.sheets.columns.measures import measure
+    from cellctl.sheets.columns.roles import MEASURED, ROLES, UNIT_ROLES
     from cellctl.sheets.convert import convert
-    from cellctl.sheets.grid import Notes
-    from cellctl.sheets.headers import MEASURED, ROLES, UNIT_ROLES
-    from cellctl.sheets.measures import measure
+    from cellctl.sheets.files.grid import Notes
 
     columns: dict[str, list[str]] = {}
     for role, header in _by_role("--column", column, [*ROLES, *UNIT_ROLES]):

@@ -11,18 +11,18 @@ from cellctl.cell.load import build_cell
 from cellctl.cell.model import Cell
 from cellctl.cell.names import printable, some
 from cellctl.errors import InputError, KeyProblem
-from cellctl.sheets.changeovers import ChangeoverReader
 from cellctl.sheets.choices import Choices, quoted
-from cellctl.sheets.columns import Header, Vocabulary
-from cellctl.sheets.demands import fill_demands, find_spares
-from cellctl.sheets.draft import Draft
-from cellctl.sheets.files import read_sheets
-from cellctl.sheets.gaps import drop_unwanted, fill_setups, join_alternatives, place_waits
-from cellctl.sheets.grid import Notes, Sheet, same_text
-from cellctl.sheets.headers import ROUTING_ROLES, UNIT_ROLES
-from cellctl.sheets.plausible import warnings
-from cellctl.sheets.routings import read_routings
-from cellctl.sheets.spellings import near_question
+from cellctl.sheets.columns.header import Header, Vocabulary
+from cellctl.sheets.columns.roles import ROUTING_ROLES, UNIT_ROLES
+from cellctl.sheets.files.grid import Notes, Sheet, same_text
+from cellctl.sheets.files.kinds import read_sheets
+from cellctl.sheets.meanings.assumptions import drop_unwanted, fill_setups, join_alternatives, place_waits
+from cellctl.sheets.meanings.changeovers import ChangeoverReader
+from cellctl.sheets.meanings.demands import fill_demands, find_spares
+from cellctl.sheets.meanings.draft import Draft
+from cellctl.sheets.meanings.plausible import warnings
+from cellctl.sheets.meanings.routings import read_routings
+from cellctl.sheets.meanings.spellings import near_question
 from cellctl.sheets.writer import cell_text
 
 

@@ -11,9 +11,9 @@ from cellctl.cell.numerals import is_ambiguous
 from cellctl.cell.schema import CELL_FORMAT
 from cellctl.cell.units import DAY_S, WEEK_S, Rate
 from cellctl.sheets.choices import quoted
-from cellctl.sheets.draft import Draft, PartDraft, Step
-from cellctl.sheets.steps import seconds_a_piece
-from cellctl.sheets.values import Time
+from cellctl.sheets.columns.values import Time
+from cellctl.sheets.meanings.draft import Draft, PartDraft, Step
+from cellctl.sheets.meanings.steps import seconds_a_piece
 
 _UNITS = {0.001: "ms", 1.0: "s", 60.0: "min", 3600.0: "h", DAY_S: "d", WEEK_S: "week"}
 _CALENDAR = """

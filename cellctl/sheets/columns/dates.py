@@ -1,0 +1,131 @@
+"""Days, weeks and months as sheets write them."""
+
+import re
+from collections.abc import Collection
+from datetime import date, timedelta
+from itertools import pairwise
+from typing import Literal, NamedTuple
+
+from cellctl.sheets.choices import Choices
+from cellctl.sheets.columns.measures import unaccented
+
+Span = Literal["day", "week", "month"]
+
+_MONTHS = "jan|ene|gen feb|fev mar|mrz apr|avr|abr ma[iy]|mag jun|juin|giu jul|juil|lug aug|aou|ago sep|set"
+_MONTHS += " o[ckt]t nov de[cz]|dic"
+_MONTH = rf"(?P<name>(?:{_MONTHS.replace(' ', '|')})[a-z]{{0,6}})\.?"
+_WEEK = r"(?:week|wk|cw|kw|w|woche|semaine|semana|sem)\.? ?"
+_YEAR, _SHORT_YEAR = r"(?P<year>20\d\d)", r"(?P<year>(?:20)?\d\d)"
+_AROUND = re.compile(
+    r"^(?:demand|forecast|qty|quantity|orders|bedarf|menge)\b[ :_-]*|[ _](?:demand|forecast|qty)$| ?[(\[].*"
+    r"|\b(?:w/?[ce]|week (?:of|starting|commencing|beginning|ending)|from|mon(?:day)?)\b[ ,.:]*"
+    r"|[ t]\d\d?:\d\d(?::\d\d)?(?: [ap]m)?$"
+)
+_FORMS = [
+    re.compile(form)
+    for form in (
+        rf"{_YEAR}[-/.](?P<month>\d\d?)(?:[-/.](?P<day>\d\d?))?",
+        rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)",
+        rf"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?{_SHORT_YEAR}",
+        rf"(?P<first>\d\d?)[-/](?P<second>\d\d?)[-/]{_SHORT_YEAR}",
+        rf"(?P<month>\d\d?)[-/.]{_YEAR}",
+        rf"(?:(?P<day>\d\d?)\.?[ -]?)?{_MONTH}[ '-]*{_SHORT_YEAR}",
+        rf"{_MONTH} (?P<day>\d\d?),? {_YEAR}",
+        rf"{_YEAR}[ /_-]?{_WEEK}(?P<week>\d\d?)",
+        rf"{_WEEK}{_YEAR}[-/. ]?(?P<week>\d\d?)",
+        rf"{_WEEK}(?P<week>\d\d?)(?:[-/., ]+{_SHORT_YEAR})?",
+    )
+]
+_ENDS = re.compile(r"\b(?:w/?e|week ending)\b", re.IGNORECASE)
+
+
+class When(NamedTuple):
+    start: date
+    span: Span
+
+
+class BadDate(ValueError):
+    def __init__(self, text: str, problem: str) -> None:
+        super().__init__(f'"{text}" {problem}')
+        self.text = text
+
+
+def _fields(text: str) -> dict[str, str] | None:
+    plain = _AROUND.sub("", unaccented(text[:100]).lower()).strip()
+    match = next(filter(None, (form.fullmatch(plain) for form in _FORMS)), None)
+    return match and {name: it for name, it in match.groupdict().items() if it}
+
+
+def is_date(text: str) -> bool:
+    return _fields(text) is not None
+
+
+def read_dates(texts: Collection[str], choices: Choices) -> dict[str, When]:
+    """Each in the light of the others. They are in the sheet's order."""
+    fields = {}
+    for text in texts:
+        if (found := _fields(text)) is None:
+            raise BadDate(text, "is not a date. Write one such as 2027-01-04, 2027-W01 or Jan 2027.")
+        fields[text] = found
+    read = _weeks_without_year(
+        {text: int(it["week"]) for text, it in fields.items() if "year" not in it}, choices
+    )
+    fields = {text: it for text, it in fields.items() if text not in read}
+    readings, problems = [], []
+    for order in [choices.date_order] if choices.date_order else ["dmy", "mdy"]:
+        try:
+            readings.append({text: _when(text, it, order) for text, it in fields.items()})
+        except BadDate as problem:
+            problems.append(problem)
+    if not readings:
+        raise problems[0]
+    if readings[0] != readings[-1]:
+        doubtful = next(text for text in fields if readings[0][text] != readings[1][text])
+        readings = [it for it in readings if len(it) > 2 and _are_weekly(it.values())]
+        if len(readings) != 1:
+            raise BadDate(doubtful, "can be read in two ways. Give --date-order dmy or --date-order mdy.")
+    return read | readings[0]
+
+
+def _are_weekly(dates: Collection[When]) -> bool:
+    return all((later.start - earlier.start).days == 7 for earlier, later in pairwise(sorted(dates)))
+
+
+def _weeks_without_year(numbers: dict[str, int], choices: Choices) -> dict[str, When]:
+    if not numbers:
+        return {}
+    if (start := choices.first_week) is None:
+        raise BadDate(
+            next(iter(numbers)),
+            "has no year. Say on which day the first week begins, as in --first-week 2027-01-04.",
+        )
+    first = min(numbers.values())
+    # Weeks 51, 52, 1 and 2 run over the new year, and so does a whole year that begins with week 40.
+    late = [it for it in numbers.values() if it > 26]
+    if late and first == 1 and max(late) in (52, 53):
+        gaps = [later for earlier, later in pairwise(sorted(set(numbers.values()))) if later - earlier > 1]
+        first = gaps[-1] if gaps else next(iter(numbers.values()))
+    in_year = max(numbers.values())
+    return {
+        text: When(start + timedelta(weeks=(n - first) % max(in_year, 52)), "week")
+        for text, n in numbers.items()
+    }
+
+
+def _when(text: str, fields: dict[str, str], order: str) -> When:
+    numbers = {name: int(it) for name, it in fields.items() if name != "name"}
+    year = 2000 + numbers["year"] % 100
+    if "name" in fields:
+        numbers["month"] = next(n for n, it in enumerate(_MONTHS.split(), 1) if re.match(it, fields["name"]))
+    if "first" in fields:
+        first, second = ("day", "month") if order == "dmy" else ("month", "day")
+        numbers |= {first: numbers["first"], second: numbers["second"]}
+    try:
+        if "week" in numbers:
+            return When(date.fromisocalendar(year, numbers["week"], 1), "week")
+        day = date(year, numbers["month"], numbers.get("day", 1))
+    except ValueError:
+        raise BadDate(text, "is not in the calendar. Write a date such as 2027-01-04 or 2027-W01.") from None
+    if _ENDS.search(text):
+        return When(day - timedelta(days=6), "week")
+    return When(day, "day" if "day" in numbers else "month")

@@ -1,0 +1,1 @@
+"""From bytes to rows of entries, whatever kind of file holds them."""

@@ -1,0 +1,60 @@
+"""Names that are one, and names that only nearly are."""
+
+import re
+from collections.abc import Callable, Iterator
+
+from cellctl.cell.names import narrowed, printable
+from cellctl.errors import InputError
+from cellctl.sheets.columns.measures import unaccented
+from cellctl.sheets.files.grid import Notes
+
+
+def _outline(name: str) -> tuple[str, ...]:
+    """Without what exports and typists lose: leading zeros, spaces, punctuation, accents and a plural's s."""
+    plain = re.sub(r"^(\d+)\.0$|(?<=[a-z]{3})s$", r"\1", unaccented(narrowed(name)).casefold())
+    plain = re.sub(r"(?<!\d)[\s._-]+|[\s._-]+(?!\d)", "", plain)
+    return tuple(re.split(r"[\s_-]+", re.sub(r"(?<![\d.,])0+(?=\d)", "", plain)))
+
+
+class Spellings:
+    """Names that differ only in letter case or width are one name, as they are to Excel's lookups."""
+
+    def __init__(self, notes: Notes, near_names: str | None) -> None:
+        self._notes, self._near_names = notes, near_names
+        self._first: dict[str, str] = {}
+        self._by_outline: dict[tuple[str, ...], str] = {}
+        self._near: list[tuple[str, str, str]] = []
+
+    def usual(self, name: str, place: str, *, loosely: bool = True) -> str:
+        """Without `loosely`, the name is its own even under `--near-names same`."""
+        if (first := self.find(name)) is None:
+            first = alike = self._by_outline.setdefault(_outline(name), name)
+            if alike != name and not (loosely and self._near_names == "same"):
+                first = name
+                self._near.append((name, alike, place))
+            self._first[narrowed(name).casefold()] = first
+        if first != name:
+            self._notes.add("Taken for one name", f'"{name}" and "{first}"')
+        return first
+
+    def find(self, name: str) -> str | None:
+        return self._first.get(narrowed(name).casefold())
+
+    def near(self, name: str) -> str | None:
+        return self.find(name) or self._by_outline.get(_outline(name))
+
+    def doubtful(self, matters: Callable[[str, str], bool]) -> Iterator[tuple[str, str, str]]:
+        """The near names that matter and that no flag settles, with the place of the first."""
+        for name, alike, place in self._near:
+            if self._near_names is None and matters(name, alike):
+                yield name, alike, place
+            self._notes.add("Kept apart, though one may be a slip", f'"{name}" and "{alike}"')
+
+
+def near_question(name: str, alike: str, place: str, also: str = "") -> InputError:
+    return InputError(
+        printable(
+            f'{place}: "{name}" is nearly "{alike}". If they are one, give --near-names same{also};'
+            " if they are two, --near-names apart."
+        )
+    )
