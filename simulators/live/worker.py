@@ -25,6 +25,9 @@ class Worker:
         if instruction and instruction.seq != self._seq and instruction.operation in self._station.toolings:
             self._seq, self._to_do = instruction.seq, instruction
             self._station.end_run(now_s, Ending.STOPPED)
+        if instruction and instruction.stop and instruction.action == "run":
+            self._to_do = None
+            self._station.end_run(now_s, Ending.STOPPED)
         self._go_on(now_s)
 
     def _finished(self, now_s: float, _: Ending) -> None:

@@ -53,6 +53,17 @@ class JobStatus(Message):
     """Of this phase; while waiting, the time left to wait, if it is known."""
 
 
+class RunStatus(Message):
+    """The run command that is with the machine. A job may take several."""
+
+    seq: int
+    made: int
+    loaded: int
+    """The pieces that are in the machine: in no count, and not yet made."""
+    load_left_s: float
+    """Until those are done, if they take their planned time."""
+
+
 class NextJob(Message):
     operation: str
     in_s: float
@@ -68,6 +79,8 @@ class Instruction(Message):
     action: Literal["changeover", "run"]
     operation: str
     quota: int | None
+    stop: bool = False
+    """It has been called off, as by a hold or the end of a shift. What was done must still be confirmed."""
 
 
 class AlarmStatus(Message):
@@ -113,6 +126,9 @@ class Status(Message):
     """While `waiting` is "plan", why; while it is "pieces", "least_run" if there are some but too few."""
     recovering: bool = False
     """Under backoff: it has left its plan, because a rack has been full."""
+    run: RunStatus | None = None
+    rooms: dict[str, int] = Field(default_factory=dict)
+    """The pieces for which each operation has room at present, where that is limited."""
 
 
 class Record(Message):

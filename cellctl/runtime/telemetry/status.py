@@ -5,9 +5,11 @@ from dataclasses import asdict
 
 from cellctl.control.forecast import forecast
 from cellctl.control.handshake import DOWN_STATES, Code
+from cellctl.control.inputs import Inputs
 from cellctl.control.levels import level
 from cellctl.policy.choice import IdleFor
 from cellctl.runtime.scanner import Scanner
+from cellctl.runtime.telemetry.load_timer import LoadTimer
 from cellctl.runtime.telemetry.messages import (
     Activity,
     AlarmStatus,
@@ -15,15 +17,20 @@ from cellctl.runtime.telemetry.messages import (
     Instruction,
     JobStatus,
     NextJob,
+    RunStatus,
     Status,
 )
 
 
-def status(scanner: Scanner, session: str, beat: int, write_problem: str | None) -> Status:
+def status(
+    scanner: Scanner, session: str, beat: int, write_problem: str | None, timer: LoadTimer | None = None
+) -> Status:
     config, state, snapshot = scanner.config, scanner.step.state, scanner.snapshot
     controller, journal = config.controller, scanner.recorder.journal
     activity = activity_of(scanner)
     known = activity != "unknown"
+    run = _run(scanner, activity, timer or LoadTimer())
+    rooms = state.racks.rooms(controller.machine, Inputs(None, snapshot.counts))
     expected = forecast(controller, state, snapshot.counts, scanner.now.work_s) if known else []
     return Status(
         machine=controller.machine.name,
@@ -63,6 +70,8 @@ def status(scanner: Scanner, session: str, beat: int, write_problem: str | None)
         full_racks=list(scanner.step.full_racks),
         idle_for=_idle_for(scanner),
         recovering=state.ledger.is_recovering,
+        run=run,
+        rooms={name: room.pieces for name, room in rooms.items()},
     )
 
 
@@ -115,6 +124,21 @@ def _job(scanner: Scanner) -> JobStatus | None:
     )
 
 
+def _run(scanner: Scanner, activity: Activity, timer: LoadTimer) -> RunStatus | None:
+    job, work = scanner.step.state.job, scanner.step.state.exchange.work
+    operation = job and scanner.config.controller.machine.by_name.get(job.operation)
+    if not (operation and work and work.is_run):
+        return None
+    worked_s = timer.worked_s(work, operation, activity == "running", scanner.now.work_s)
+    is_loaded = work.accepted and (activity == "running" or (activity != "starved" and worked_s > 0))
+    return RunStatus(
+        seq=work.command.seq,
+        made=work.made,
+        loaded=max(0, min(operation.batch, work.command.quota - work.made)) if is_loaded else 0,
+        load_left_s=operation.run_s(1) - worked_s,
+    )
+
+
 def _instruction(scanner: Scanner) -> Instruction | None:
     job, work = scanner.step.state.job, scanner.step.state.exchange.work
     if scanner.virtual_plc is None or job is None or work is None:
@@ -126,4 +150,5 @@ def _instruction(scanner: Scanner) -> Instruction | None:
         action="run" if run else "changeover",
         operation=job.operation,
         quota=work.command.quota if run and (job.quota is not None or limited) else job.quota,
+        stop=job.phase == "stopping",
     )
