@@ -10,7 +10,7 @@ demo: $(VENV)/.product
 	$(BIN)/cellctl demo $(ARGS)
 
 # Without npm, the tests that need Node skip and say so.
-test: $(VENV)/.tools $(if $(shell command -v npm),$(NODE_PEERS))
+test: $(VENV)/.tools $(VENV)/snap7-c $(if $(shell command -v npm),$(NODE_PEERS))
 	$(BIN)/pytest -n 3 --dist loadfile -m "not alone"
 	$(BIN)/pytest -m alone
 
@@ -40,6 +40,10 @@ $(VENV)/.product: pyproject.toml requirements.lock
 $(VENV)/.tools: $(VENV)/.product requirements-dev.lock
 	$(BIN)/pip install --quiet -r requirements-dev.lock
 	touch $@
+
+# An older python-snap7 brings the C library, whose server the S7 link is tested against.
+$(VENV)/snap7-c: | $(VENV)/.product
+	$(BIN)/pip install --quiet --no-deps --target $@ python-snap7==2.0.2
 
 %/node_modules/.package-lock.json: %/package.json %/package-lock.json
 	cd $* && npm ci --no-audit --no-fund
