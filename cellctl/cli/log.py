@@ -1,22 +1,25 @@
 """`cellctl log`."""
 
-import csv
 import heapq
 import json
 import sys
 import time
 from collections.abc import Iterable, Iterator
 from datetime import datetime
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from cellctl.cell.names import some
 from cellctl.cell.units import parse_duration
 from cellctl.cli.options import DEFAULT_STATE_DIR, JsonOption, StateDirOption, console
-from cellctl.cli.spreadsheet import text_cell
+from cellctl.cli.spreadsheet import write_csv
 from cellctl.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    from cellctl.runtime.journal.salvage import Salvage
 
 JournalArgument = Annotated[
     Path | None,
@@ -44,11 +47,16 @@ def log(
     ] = None,
     as_json: JsonOption = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+    for_excel: Annotated[
+        bool, typer.Option("--excel", help="Print CSV with the mark that Excel needs to show accents.")
+    ] = False,
 ) -> None:
     """Read what the controllers decided and why."""
     from cellctl.control.events import KINDS
-    from cellctl.runtime.journal.reader import find_journals, read_journal
+    from cellctl.runtime.journal.reader import find_journals
+    from cellctl.runtime.journal.salvage import Salvage
 
+    as_csv |= for_excel
     if as_json and as_csv:
         raise InputError("--json and --csv are two formats. Choose one.")
     where, values = ["at >= ? AND at <= ?"], list[object]()
@@ -64,17 +72,31 @@ def log(
         values.append(operation)
     most = last or (None if as_json or as_csv else _TABLE_ROWS)
 
-    def rows_of(path: Path) -> Iterator[Row]:
-        # Each journal is opened inside its own generator, so that damage is laid at the right file's door.
-        with read_journal(path) as reader:
-            for record in reader.records(" AND ".join(where), values, newest_first=most is not None):
-                yield _row(reader.machine, record.model_dump())
+    def rows_of(it: Salvage) -> Iterator[Row]:
+        for record in it.records(" AND ".join(where), values, most):
+            yield _row(it.machine, record.model_dump())
 
-    journals = [rows_of(path) for path in find_journals(journal or state_dir, machine)]
-    rows: Iterable[Row] = heapq.merge(*journals, key=lambda row: row["at"], reverse=most is not None)
+    journals = [Salvage(path) for path in find_journals(journal or state_dir, machine)]
+    rows: Iterable[Row] = heapq.merge(
+        *map(rows_of, journals), key=lambda row: row["at"], reverse=most is not None
+    )
     if most is not None:
         rows = list(islice(rows, most))[::-1]
-    (_print_json if as_json else _print_csv if as_csv else _print_table)(rows)
+    if as_json:
+        _print_json(rows, journals)
+    elif as_csv:
+        write_csv(sys.stdout.buffer, chain([_COLUMNS], map(_cells, rows)), marked=for_excel)
+    else:
+        _print_table(rows)
+    if damage := [_damage(it) for it in journals if it.problem or it.gaps]:
+        raise InputError("\n".join(damage))
+
+
+def _damage(it: "Salvage") -> str:
+    return it.problem or (
+        f"{it.path} is damaged: {some([str(gap) for gap in it.gaps])} can't be read. The others are given."
+        " A backup or the HMI's history may have what is missing."
+    )
 
 
 def local_time(at: float) -> str:
@@ -101,21 +123,24 @@ def _row(machine: str, record: Row) -> Row:
     return {"time": local_time(record["at"]), "machine": machine, **record, **words}
 
 
-def _print_json(rows: Iterable[Row]) -> None:
+def _print_json(rows: Iterable[Row], journals: "list[Salvage]") -> None:
     """Row by row, since a journal can be larger than a small box's memory."""
-    opening = '{"records": [\n'
+    sys.stdout.write('{"records": [')
+    any_row = False
     for row in rows:
-        sys.stdout.write(opening + json.dumps(row))
-        opening = ",\n"
-    print('{"records": []}' if opening != ",\n" else "\n]}")
+        sys.stdout.write("," * any_row + "\n" + json.dumps(row))
+        any_row = True
+    missing = [
+        {"journal": str(it.path), "from": first, "to": last}
+        for it in journals
+        for first, last in ([(1, None)] if it.problem else [(gap.first, gap.last) for gap in it.gaps])
+    ]
+    print("\n" * any_row + "]" + (f', "missing": {json.dumps(missing)}' if missing else "") + "}")
 
 
-def _print_csv(rows: Iterable[Row]) -> None:
-    writer = csv.writer(sys.stdout)
-    writer.writerow(_COLUMNS)
-    for row in rows:
-        row["detail"] = json.dumps(row["detail"], ensure_ascii=False)
-        writer.writerow(text_cell(row[column]) for column in _COLUMNS)
+def _cells(row: Row) -> list[object]:
+    row["detail"] = json.dumps(row["detail"], ensure_ascii=False)
+    return [row[column] for column in _COLUMNS]
 
 
 def _print_table(rows: Iterable[Row]) -> None:

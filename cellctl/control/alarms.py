@@ -43,6 +43,18 @@ ALARMS = {
         "Decisions can't be recorded. Unless the site file says to go on, no new work starts.",
         "Have the edge box's disk checked, and space freed.",
     ),
+    "journal_lost": AlarmKind(
+        "Journal lost or damaged",
+        "medium",
+        "The machine goes on working. If what a store was owed is lost, it counts from zero.",
+        "Enter what each store is owed. Have the edge box's disk checked.",
+    ),
+    "clock_wrong": AlarmKind(
+        "Clock is wrong",
+        "medium",
+        "Shifts, dates and records follow a time counted on from the last good one, which may be late.",
+        "Have the computer's clock set, and its battery checked.",
+    ),
     "disk_slow": AlarmKind(
         "Disk is slow",
         "medium",

@@ -209,7 +209,7 @@ class ScanLoop:
         cell, site = self._files.read()
         # If only the overloaded machine's controller refused, the others would feed it at the new rates.
         require_capacity(cell)
-        period = cell.period_at(self.scanner.clock.pace.wall_s())
+        period = cell.period_at(self.scanner.clock.date_s())
         config = make_config(cell, site, self._files.machine, old.controller.settings.controller_id, period)
         if (config.wired.mode, site.file.broker, site.file.prefix) != (
             old.wired.mode,

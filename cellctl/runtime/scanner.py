@@ -1,7 +1,6 @@
 """One scan, like a PLC's: copy the inputs, step the core, journal, and only then write."""
 
 import math
-import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -22,7 +21,7 @@ from cellctl.control.handshake import Code, Command, PackML, spoken
 from cellctl.control.inputs import Inputs, Request
 from cellctl.control.state import Alarm, State, Step, first_state
 from cellctl.control.virtual_plc import VirtualPlc
-from cellctl.runtime.clock import Clock, Pace
+from cellctl.runtime.clock import Clock, Mark, Pace
 from cellctl.runtime.config import ControllerConfig
 from cellctl.runtime.journal.format import Checkpoint, StepCall
 from cellctl.runtime.journal.recorder import Recorder
@@ -30,7 +29,12 @@ from cellctl.runtime.journal.writer import Entry
 from cellctl.site.wiring import Snapshot
 
 _CHECKPOINT_S = 10.0
+_IDLE_CHECKPOINT_S = 3600.0
+"""Even if nothing happens, so that the next boot knows what the date was."""
 _RETRY_JOURNAL_S = 1.0
+_NOTICES = ("journal_lost",)
+"""Alarms of something that is over. The HMI lists them until they are acknowledged."""
+_NOTICE_S = 3600.0
 
 
 class Scanner:
@@ -39,8 +43,12 @@ class Scanner:
         self.mode = mode = config.wired.mode
         self.virtual_plc = None if mode == "automatic" else VirtualPlc(timed=mode == "shadow")
         last = recorder.journal and recorder.journal.checkpoint
-        self.clock = Clock(pace, config.cell.calendar, last.mark if last else None)
+        end = recorder.end_note.end
+        mark = last.mark if last else Mark(0.0, end.at, "", 0.0) if end else None
+        self.clock = Clock(pace, config.cell.calendar, mark, recorder.path.parent)
         self.now = self.clock.now()
+        if (period := config.cell.period_at(self.clock.date_s())) != config.period:
+            config = config.in_period(period)
         self.snapshot = Snapshot(None, "not connected yet", {}, {})
         self.stopping = False
         self.between_runs = False
@@ -49,6 +57,7 @@ class Scanner:
         """Set while another thread has the journal, which nothing else may then read or write."""
         self._requests: list[Request] = []
         self._own_alarms = {(kind, subject): cause for kind, subject, cause in (last.alarms if last else ())}
+        self._notices_since_s: dict[Alarm, float] = {}
         self._saved_s = self.now.link_s
         self._open_at_s = 0.0
         self._told = self._changed = False
@@ -81,7 +90,7 @@ class Scanner:
 
     def _follow_date(self) -> None:
         cell, since = self.config.cell, self.config.period
-        if (period := cell.period_at(self.clock.pace.wall_s())) != since:
+        if (period := cell.period_at(self.clock.date_s())) != since:
             config = self.config.in_period(period)
             self.step = replace(self.step, state=self._through_dates(self.step.state, config, since))
             self.take(config)
@@ -129,7 +138,7 @@ class Scanner:
 
     def record(self, event: Event) -> None:
         """Record something that the core does not know of. It is committed with the next scan."""
-        entry = Entry(time.time(), self.config.version, [event])
+        entry = Entry(self.clock.wall.now_s(), self.config.version, [event])
         (self._held_back.append if self.awaits_disk or self._held_back else self.recorder.add)(entry)
         self._told = True
 
@@ -151,6 +160,23 @@ class Scanner:
             self._own_alarms[kind, subject] = detail
             if subject not in before:
                 self.record(AlarmRaised(kind, subject, detail))
+
+    def notice(self, kind: str, detail: str) -> None:
+        """One of `_NOTICES`. It takes the place of an earlier one, and ends by itself."""
+        self.set_alarms(kind, {})
+        self.set_alarms(kind, {"": detail})
+        self._notices_since_s.pop((kind, ""), None)
+
+    def _watch_box(self) -> None:
+        problem = self.clock.wall.problem
+        if problem is not None or ("clock_wrong", "") in self._own_alarms:
+            self.set_alarms("clock_wrong", {} if problem is None else {"": problem})
+        if (loss := self.recorder.loss) is not None:
+            self.recorder.loss = None
+            self.notice("journal_lost", loss)
+        for alarm in [alarm for alarm in self._own_alarms if alarm[0] in _NOTICES]:
+            if self.now.link_s >= self._notices_since_s.setdefault(alarm, self.now.link_s) + _NOTICE_S:
+                self.set_alarms(alarm[0], {})
 
     def alarms(self) -> dict[Alarm, str]:
         """Every active alarm, with what is known of its cause."""
@@ -185,6 +211,7 @@ class Scanner:
             yield self.recorder.first_open
             self._open_late()
         now = self.now = self.clock.now()
+        self._watch_box()
         if self.config.cell.periods:
             self._follow_date()
         before, plc = self.step.state, snapshot.plc
@@ -207,6 +234,7 @@ class Scanner:
         self._note(step.events)
 
     def save(self) -> None:
+        self._watch_box()
         self._add_held_back()
         self.recorder.commit(self._checkpoint(self.step))
 
@@ -220,7 +248,7 @@ class Scanner:
             for event in step.events:
                 if isinstance(event, AlarmRaised):
                     event.detail = self._cause(step.state, event.alarm, event.subject) or None
-            self.recorder.add(Entry(time.time(), self.config.version, step.events, call))
+            self.recorder.add(Entry(self.clock.wall.now_s(), self.config.version, step.events, call))
         self._changed |= (step.state.exchange.work, step.state.hand_work) != (
             call.state.exchange.work,
             call.state.hand_work,
@@ -231,7 +259,7 @@ class Scanner:
         since_s = self.now.link_s - self._saved_s
         if self.recorder.problem is not None:
             return since_s >= _RETRY_JOURNAL_S
-        return self._told or (self._changed and since_s >= _CHECKPOINT_S)
+        return self._told or since_s >= (_CHECKPOINT_S if self._changed else _IDLE_CHECKPOINT_S)
 
     def _checkpoint(self, step: Step) -> Checkpoint:
         self._saved_s, self._told, self._changed = self.now.link_s, False, False

@@ -25,6 +25,7 @@ parts.B = { demand = "0.1/s", route = [{ machine = "M", time = "3 s" }] }
 class Rig:
     def __init__(self, folder, cell=CELL, mode="automatic", site=""):
         self.cell = parse_cell(cell)
+        folder.mkdir(exist_ok=True)
         self.path = journal_path(folder, "M")
         self.site = site_text(self.cell, "mqtt", 1883) + site
         self.plant = Plant(self.cell, no_scenario(), 0)

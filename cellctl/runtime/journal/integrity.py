@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import MISSING, dataclass, fields
 from typing import Any
 
-from cellctl.control.events import KINDS, JournalRestored
+from cellctl.control.events import KINDS, JournalRestored, RecordsLost
 from cellctl.runtime.journal.format import seal_of
 from cellctl.runtime.journal.reader import JournalReader
 
@@ -64,7 +64,8 @@ def read_whole(journal: JournalReader) -> Iterator[StoredStep | StoredRecord]:
     for number, at, kind, version, text, seal, records, configuration, content in journal.pages(
         _ROWS, "id <= ?", (last,)
     ):
-        if number != expected and kind != JournalRestored.kind:
+        owned_up = kind == RecordsLost.kind and text == json.dumps(RecordsLost(number - expected).stored())
+        if number != expected and kind != JournalRestored.kind and not owned_up:
             if journal.value(_FIRST) <= expected:
                 raise Flaw(expected, None, "it is missing")
             step = cut_at = None

@@ -4,7 +4,7 @@ import json
 import os
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +17,14 @@ _PAGE = 200
 
 
 class JournalReader:
-    def __init__(self, database: sqlite3.Connection) -> None:
+    def __init__(self, database: sqlite3.Connection, name: str | None = None) -> None:
+        """`name` stands in for the machine's if that can't be read."""
         self._database = database
-        self.machine: str = self.value("SELECT machine FROM identity")
-        if self.machine is None:
+        with suppress(*[sqlite3.Error] * (name is not None)):
+            name = self.value("SELECT machine FROM identity") or name
+        if name is None:
             raise Damaged("it names no machine")
+        self.machine = name
 
     def records(
         self, where: str = "1", values: Sequence[object] = (), newest_first: bool = False
@@ -44,9 +47,12 @@ class JournalReader:
             yield from rows
             reached = rows[-1][0]
 
+    def rows(self, query: str, *values: object) -> list[Any]:
+        return self._database.execute(query, values).fetchall()
+
     def value(self, query: str, *values: object) -> Any:
         """None if there is no row."""
-        rows = self._database.execute(query, values).fetchall()
+        rows = self.rows(query, *values)
         return rows[0][0] if rows else None
 
     def configuration(self, configuration_id: str) -> str | None:
@@ -55,16 +61,24 @@ class JournalReader:
 
 
 @contextmanager
-def read_journal(path: Path) -> Iterator[JournalReader]:
-    """In the newest format. The file itself is never changed."""
+def read_journal(path: Path, records_only: bool = False) -> Iterator[JournalReader]:
+    """In the newest format. The file itself is never changed.
+
+    Records are alike in all formats. For them alone, it opens even if it is damaged or cut short.
+    """
     # Without a log beside it the file is complete, and reading it needs no right to write in its folder.
     frozen = not Path(f"{path}-wal").exists() and not os.access(path.parent, os.W_OK)
     uri = f"{path.resolve().as_uri()}?mode=ro{'&immutable=1' * frozen}"
     try:
         with closing(sqlite3.connect(uri, uri=True)) as database, closing(sqlite3.connect("")) as migrated:
+            if records_only:  # Otherwise SQLite refuses a file that is shorter than its header says.
+                database.execute("PRAGMA writable_schema = ON")
             version = checked_version(database, path, APPLICATION_ID, len(MIGRATIONS))
             if version == 0:
                 raise Damaged("it is empty")
+            if records_only:
+                yield JournalReader(database, path.stem)
+                return
             if version < len(MIGRATIONS):
                 database.backup(migrated)
                 migrated.executescript(";".join(MIGRATIONS[version:]))

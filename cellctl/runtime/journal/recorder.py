@@ -1,7 +1,6 @@
 """Keep a journal going through damage and full disks, and log what goes into it."""
 
 import sqlite3
-import time
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
@@ -9,8 +8,11 @@ from pathlib import Path
 
 import structlog
 
+from cellctl.cell.names import some
 from cellctl.control.events import AlarmRaised, Event, JournalSetAside, RecordsLost
+from cellctl.runtime.clock import EARLIEST_S, date_text
 from cellctl.runtime.journal.database import is_damage, set_aside
+from cellctl.runtime.journal.end_note import End, EndNote
 from cellctl.runtime.journal.format import Checkpoint
 from cellctl.runtime.journal.hold_note import HoldNote
 from cellctl.runtime.journal.writer import Entry, Journal
@@ -29,7 +31,10 @@ class Recorder:
         self.problem: str | None = None
         """Why the last write failed."""
         self.journal: Journal | None = None
+        self.loss: str | None = None
+        """What has been found to be lost, for the caller to take and raise an alarm with."""
         self.hold = HoldNote(path)
+        self.end_note = EndNote(path)
         self.path = path
         self._machine = machine
         self._waiting: deque[Entry] = deque()
@@ -37,18 +42,45 @@ class Recorder:
         self._lost = 0
         self._unlogged: list[Entry] = []
         self._trimmed = (0.0, 0)
+        self._written_at = 0.0
         self.unread = True
         """The journal has not opened yet. Nothing is written, since that would replace the state in it."""
         self.first_open()
 
     def first_open(self) -> bool:
         try:
-            self._open()
+            self._compare_with_note(self._open())
         except (sqlite3.Error, OSError) as error:
             self._failed(error)
         else:
             self.unread = False
         return not self.unread
+
+    def _compare_with_note(self, journal: Journal) -> None:
+        end, first = self.end_note.end, 1
+        if end is None or journal.was_restored():
+            return
+        if end.journal == journal.id:
+            if journal.last_record >= end.record:
+                return
+            # The HMI has the lost records, and would take new ones of their numbers for them.
+            first, journal.last_record = journal.last_record + 1, end.record
+        journal.checkpoint = None  # An older one would owe again all that has been made since.
+        self.add_first([RecordsLost(end.record - first + 1)])
+        if self.loss is None:
+            cause = "was missing, empty or replaced" if first == 1 else "had lost its end"
+            self.loss = f"{self.path.name} {cause}. {self._what_went(first)}"
+
+    def _what_went(self, first: int = 1) -> str:
+        records, owed = "its records", "what stores were owed"
+        if (end := self.end_note.end) is not None:
+            records += f" up to {end.record}" if first == 1 else f" {first} to {end.record}"
+            records += f", the last of {date_text(end.at)}" * (end.at >= EARLIEST_S)
+            amounts = [f"{pieces:.0f} of {name}" for name, pieces in end.owed.items()]
+            owed = f"{owed}: {some(amounts)}" if amounts else ""
+        if not self.unread:
+            return f"The new one lacks {records}. The plan goes on."
+        return f"Lost are {records}, and the plan's credits." + f" So is {owed}." * bool(owed)
 
     def add(self, entry: Entry) -> None:
         """It is written with the next commit that succeeds."""
@@ -80,6 +112,8 @@ class Recorder:
                     break
             else:
                 self._waiting.clear()
+                self._written_at = at = checkpoint.mark.wall_s
+                self.end_note.keep(End(journal.id, journal.last_record, at, checkpoint.state.ledger.owed))
                 self.problem = None
                 return True
         return False
@@ -96,7 +130,7 @@ class Recorder:
             return
         if self._must_trim(journal, link_s):
             try:
-                if journal.trim(time.time() - self.settings.keep, self.settings.max_megabytes * 1e6):
+                if journal.trim(self._written_at - self.settings.keep, self.settings.max_megabytes * 1e6):
                     return
             except sqlite3.Error as error:
                 self._failed(error)
@@ -148,6 +182,7 @@ class Recorder:
         note = JournalSetAside(set_aside(self.path).name, str(error))
         log.error(note.kind, **note.stored())
         self.add_first([note])
+        self.loss = f"{self.path.name} was damaged, and is kept as {note.file}. {self._what_went()}"
 
     def _failed(self, error: Exception) -> bool:
         """True if a new journal can be tried at once."""

@@ -20,7 +20,7 @@ _FIXED = {
     "cell_refused": "A new cell file was refused: {problem}",
     "journal_set_aside": "The journal was damaged ({problem}) and is kept as {file}",
     "journal_restored": "The journal was put back from {file}, and the plan starts afresh",
-    "records_lost": "{records} records were lost while the journal could not be written",
+    "records_lost": "{records} records were lost",
 }
 
 

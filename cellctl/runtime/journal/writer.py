@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from cellctl.control.events import Event
+from cellctl.control.events import Event, JournalRestored
+from cellctl.runtime.clock import EARLIEST_S
 from cellctl.runtime.journal.database import Damaged, open_database
 from cellctl.runtime.journal.format import (
     APPLICATION_ID,
@@ -21,7 +22,7 @@ from cellctl.runtime.journal.format import (
 )
 
 _ALWAYS_KEPT = 100
-"""Records that no age deletes, so that a wall clock which jumps years ahead can't empty the journal."""
+"""Records that no age deletes, so that a machine which has long stood still keeps its last ones."""
 _TRIMMED_AT_ONCE = 500
 _FOLDED_AFTER_WRITES = 70
 """Well before the 1,000 pages at which SQLite folds its log in by itself, within a commit."""
@@ -114,6 +115,11 @@ class Journal:
             # The next write starts the log anew, with one more fsync. This one changes nothing.
             self._database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
 
+    def was_restored(self) -> bool:
+        """By deploy/box/restore.py, since a controller last wrote to it."""
+        row = self._database.execute("SELECT kind FROM records ORDER BY id DESC LIMIT 1").fetchone()
+        return row is not None and row[0] == JournalRestored.kind
+
     def after(self, record_id: int, most: int) -> list[tuple[int, float, str, str, str]]:
         query = "SELECT id, at, kind, cell_version, detail FROM records WHERE id > ? ORDER BY id LIMIT ?"
         return self._database.execute(query, (record_id, most)).fetchall()
@@ -126,9 +132,10 @@ class Journal:
             for name in ("page_count", "freelist_count", "page_size")
         )
         too_large = (pages - free) * page_bytes > most_bytes
+        # A record from before the date was ever known has no age, and goes with the next one that has.
         oldest = database.execute(
-            "SELECT id, at FROM records WHERE id <= ? ORDER BY id LIMIT ?",
-            (self.last_record - _ALWAYS_KEPT, _TRIMMED_AT_ONCE),
+            "SELECT id, at FROM records WHERE id <= ? AND (at >= ? OR ?) ORDER BY id LIMIT ?",
+            (self.last_record - _ALWAYS_KEPT, EARLIEST_S, too_large, _TRIMMED_AT_ONCE),
         ).fetchall()
         through = 0
         for record_id, at in oldest:

@@ -1,6 +1,5 @@
 """What a controller is doing, as the HMI is told it."""
 
-import time
 from dataclasses import asdict
 
 from cellctl.control.forecast import forecast
@@ -36,7 +35,7 @@ def status(
         machine=controller.machine.name,
         session=session,
         beat=beat,
-        at=time.time(),
+        at=scanner.clock.wall.now_s(),
         speed=scanner.clock.pace.speed,
         cell_version=config.cell.version,
         mode=scanner.mode,
