@@ -44,12 +44,16 @@ def read_bytes(path: Path) -> bytes:
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: {cause}. Check the path and its permissions.") from None
+    check_size(data, str(path))
+    return data
+
+
+def check_size(data: bytes, source: str) -> None:
     if len(data) > MOST_FILE_BYTES:
         raise InputError(
-            f"{path}: the file is larger than the limit of {MOST_FILE_BYTES >> 20} MB."
+            f"{source}: the file is larger than the limit of {MOST_FILE_BYTES >> 20} MB."
             " Check that it is the right file, or divide it."
         )
-    return data
 
 
 def read_text(path: Path) -> str:

@@ -1,8 +1,7 @@
 """`cellctl import`."""
 
-import re
 import sys
-from collections.abc import Collection, Iterator
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal
@@ -10,7 +9,6 @@ from typing import Annotated, Literal
 import typer
 
 from cellctl.cli.options import duration_s
-from cellctl.errors import InputError, suggestion
 
 
 def import_sheet(
@@ -98,43 +96,31 @@ def import_sheet(
 ) -> None:
     """Print a cell file made from spreadsheets. What was understood goes to standard error."""
     from cellctl.cell.names import tidy
-    from cellctl.sheets.choices import REPEATS, Choices
-    from cellctl.sheets.columns.measures import measure
-    from cellctl.sheets.columns.roles import MEASURED, ROLES, UNIT_ROLES
+    from cellctl.sheets.answers import Answers, import_choices
     from cellctl.sheets.convert import convert
     from cellctl.sheets.files.grid import Notes
 
-    columns: dict[str, list[str]] = {}
-    for role, header in _by_role("--column", column, [*ROLES, *UNIT_ROLES]):
-        columns.setdefault(role, []).append(tidy(header))
-    choices = Choices(
-        worksheet=worksheet,
-        encoding=encoding,
-        decimal=None if decimal is None else "." if decimal == "point" else ",",
+    answers = Answers(
+        column=column or [],
+        unit=unit or [],
+        skip=skip or [],
+        keep=keep or [],
+        near_names=near_names,
+        decimal=decimal,
         date_order=date_order,
         first_week=first_week.date() if first_week else None,
-        columns=columns,
+        encoding=encoding,
+    )
+    choices = replace(
+        import_choices(answers, blank or [], repeats or []),
+        worksheet=worksheet,
         ignored=[tidy(text) for text in ignore or ()],
-        units=dict(_by_role("--unit", unit, MEASURED)),
-        blanks=dict(_by_role("--blank", blank, ROLES)),
-        repeats=dict(_by_role("--repeats", repeats, REPEATS)),
-        skipped=[_rows("--skip", tidy(text)) for text in skip or ()],
-        kept=[_rows("--keep", tidy(text)) for text in keep or ()],
-        near_names=near_names,
         component_demand=component_demand,
         demands={tidy(text.rpartition("=")[0]): text.rpartition("=")[2] for text in demand or ()},
         setup_s=None if setup is None else duration_s("--setup", setup, zero_allowed=True),
         changeover_machine=changeover_machine and tidy(changeover_machine),
         command=sys.argv[2:],
     )
-    for role, how in choices.repeats.items():
-        if how not in REPEATS[role]:
-            raise InputError(f'--repeats {role}: "{how}" is not known. Use {" or ".join(REPEATS[role])}.')
-    for role, text in choices.units.items():
-        if measure(text) is None:
-            raise InputError(
-                f'--unit {role}: "{text}" is not a known unit. Use one such as s, min, /h, mm:ss or %.'
-            )
     notes = Notes()
     try:
         text = convert(sheet, changeovers or (), parts or (), choices, notes)
@@ -143,20 +129,3 @@ def import_sheet(
         for line in notes.lines():
             print(line, file=sys.stderr)
     sys.stdout.buffer.write(text.encode())  # TOML is UTF-8, whatever the terminal's code page.
-
-
-def _by_role(flag: str, texts: list[str] | None, roles: Collection[str]) -> Iterator[tuple[str, str]]:
-    for text in texts or ():
-        role, equals, value = (piece.strip() for piece in text.partition("="))
-        if not equals:
-            example = "time" if "time" in roles else next(iter(roles))
-            raise InputError(f'{flag}: "{text}" names no role. Write it as {flag} "{example}={text}".')
-        if role.lower() not in roles:
-            raise InputError(f'{flag}: "{role}" is not a role. {suggestion(role, roles)}')
-        yield role.lower(), value
-
-
-def _rows(flag: str, text: str) -> str:
-    if not re.fullmatch(r"[0-9]{1,9}(?:-[0-9]{1,9})?|struck|.+=.*", text, re.DOTALL):
-        raise InputError(f'{flag}: "{text}" names no rows. Write HEADER=VALUE, a number, 7-9 or struck.')
-    return text

@@ -14,7 +14,7 @@ REPEATS = {"step": ("either", "first", "all"), "demand": ("add", "mean"), "compo
 
 @dataclass(frozen=True)
 class Choices:
-    """The flags of `cellctl import`."""
+    """The flags of `cellctl import`, or those that come with a book."""
 
     worksheet: str | None = None
     encoding: str | None = None
@@ -25,6 +25,8 @@ class Choices:
     """By role. A role may have another header in each sheet; the empty one means that it has none."""
     ignored: Sequence[str] = ()
     units: Mapping[str, str] = field(default_factory=dict)
+    sizes: Mapping[str, float] = field(default_factory=dict)
+    """The pieces in a unit of orders or stock, by "box" or "box of bracket"."""
     blanks: Mapping[str, str] = field(default_factory=dict)
     repeats: Mapping[str, str] = field(default_factory=dict)
     skipped: Sequence[str] = ()

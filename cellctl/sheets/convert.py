@@ -13,9 +13,9 @@ from cellctl.cell.names import printable, some
 from cellctl.errors import InputError, KeyProblem
 from cellctl.sheets.choices import Choices, quoted
 from cellctl.sheets.columns.header import Header, Vocabulary
-from cellctl.sheets.columns.roles import ROUTING_ROLES, UNIT_ROLES
+from cellctl.sheets.columns.roles import UNIT_ROLES
 from cellctl.sheets.files.grid import Notes, Sheet, same_text
-from cellctl.sheets.files.kinds import read_sheets
+from cellctl.sheets.files.kinds import File, read_sheets
 from cellctl.sheets.meanings.assumptions import drop_unwanted, fill_setups, join_alternatives, place_waits
 from cellctl.sheets.meanings.changeovers import ChangeoverReader
 from cellctl.sheets.meanings.demands import fill_demands, find_spares
@@ -35,9 +35,7 @@ def convert(
 
     @cache
     def sheets(path: Path, wanted: str | None) -> list[Sheet]:
-        found = [sheet for sheet in read_sheets(path, wanted, choices, notes) if sheet.rows]
-        if not found:
-            raise InputError(f"{path}: there is nothing in it. Check that it is the right file.")
+        found = read_sheets(File.at(path), wanted, choices, notes)
         seen.update(dict.fromkeys((sheet.source for sheet in found), path))
         return found
 
@@ -115,7 +113,7 @@ def _check_flagged_columns(sheet: Sheet, header: Header, others: list[Sheet], ch
     elsewhere = [entry.text for it in others for row in it.rows[:100] for entry in row.entries if entry.text]
     for role, (*_, wanted) in choices.columns.items():
         here = any(it.sure for it in header.candidates.get(role, ()))
-        may_be_a_letter = UNIT_ROLES.get(role, role) not in ROUTING_ROLES and len(wanted) < 3
+        may_be_a_letter = UNIT_ROLES.get(role, role) not in header.roles and len(wanted) < 3
         if wanted and not here and not may_be_a_letter and not any(same_text(it, wanted) for it in elsewhere):
             known = some([f'"{header.text(index)}"' for index in header.row.filled], most=30)
             raise sheet.error(
@@ -124,7 +122,7 @@ def _check_flagged_columns(sheet: Sheet, header: Header, others: list[Sheet], ch
 
 
 def _routings_among(sheets: list[Sheet], path: Path, choices: Choices) -> tuple[Sheet, Header]:
-    vocabulary = Vocabulary(ROUTING_ROLES, choices)
+    vocabulary = Vocabulary("routings", choices)
     found = [(sheet, header) for sheet in sheets if (header := vocabulary.find_header(sheet))]
     whole = [
         (sheet, header)
@@ -147,7 +145,7 @@ def _routings_among(sheets: list[Sheet], path: Path, choices: Choices) -> tuple[
 
 
 def _parts_header(sheet: Sheet, choices: Choices) -> Header | None:
-    header = Vocabulary(ROUTING_ROLES, choices, by_letter=False).find_header(sheet)
+    header = Vocabulary("routings", choices, by_letter=False).find_header(sheet)
     about_parts = {"demand", "component", "assembly", "scrap", "yield", "family", "holding_cost"}
     about_parts |= {"min_run", "pack"}
     if header and "date" in header.candidates:

@@ -2,34 +2,57 @@
 
 import re
 from collections.abc import Collection
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
+from cellctl.cell.names import narrowed
 from cellctl.sheets.choices import Choices
-from cellctl.sheets.columns.measures import unaccented
+from cellctl.sheets.columns.measures import phrase, unaccented
 
 Span = Literal["day", "week", "month"]
 
-_MONTHS = "jan|ene|gen feb|fev mar|mrz apr|avr|abr ma[iy]|mag jun|juin|giu jul|juil|lug aug|aou|ago sep|set"
-_MONTHS += " o[ckt]t nov de[cz]|dic"
-_MONTH = rf"(?P<name>(?:{_MONTHS.replace(' ', '|')})[a-z]{{0,6}})\.?"
+_MONTHS = (
+    "january januar janvier janner enero gennaio janeiro januari",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz maerz mrz mars marzo marco maart",
+    "april avril abril aprile",
+    "may mai mayo maggio maio",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_MONTH_NUMBERS = {
+    name[:length]: number
+    for number, names in enumerate(_MONTHS, 1)
+    for name in names.split()
+    for length in (3, 4, 5, len(name))
+    if name[:length] != "jui"
+}
+_MONTH = rf"(?P<name>{'|'.join(_MONTH_NUMBERS)})\.?"
 _WEEK = r"(?:week|wk|cw|kw|w|woche|semaine|semana|sem)\.? ?"
 _YEAR, _SHORT_YEAR = r"(?P<year>20\d\d)", r"(?P<year>(?:20)?\d\d)"
 _AROUND = re.compile(
     r"^(?:demand|forecast|qty|quantity|orders|bedarf|menge)\b[ :_-]*|[ _](?:demand|forecast|qty)$| ?[(\[].*"
     r"|\b(?:w/?[ce]|week (?:of|starting|commencing|beginning|ending)|from|mon(?:day)?)\b[ ,.:]*"
+    r"|^(?:(?:tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?|mo|di|mi|do|fr|sa|so)\b[ ,.]*|^'"
+    r"|(?<=\d)(?:st|nd|rd|th)\b"
     r"|[ t]\d\d?:\d\d(?::\d\d)?(?: [ap]m)?$"
 )
 _FORMS = [
     re.compile(form)
     for form in (
         rf"{_YEAR}[-/.](?P<month>\d\d?)(?:[-/.](?P<day>\d\d?))?",
+        rf"{_YEAR}年(?P<month>\d\d?)月(?:(?P<day>\d\d?)日)?",
         rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)",
         rf"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?{_SHORT_YEAR}",
         rf"(?P<first>\d\d?)[-/](?P<second>\d\d?)[-/]{_SHORT_YEAR}",
         rf"(?P<month>\d\d?)[-/.]{_YEAR}",
-        rf"(?:(?P<day>\d\d?)\.?[ -]?)?{_MONTH}[ '-]*{_SHORT_YEAR}",
+        rf"(?:(?P<day>\d\d?)\.?[ /-]?)?{_MONTH}[ ',/-]*{_SHORT_YEAR}",
         rf"{_MONTH} (?P<day>\d\d?),? {_YEAR}",
         rf"{_YEAR}[ /_-]?{_WEEK}(?P<week>\d\d?)",
         rf"{_WEEK}{_YEAR}[-/. ]?(?P<week>\d\d?)",
@@ -43,6 +66,12 @@ class When(NamedTuple):
     start: date
     span: Span
 
+    @property
+    def last_day(self) -> date:
+        if self.span == "month":
+            return (self.start + timedelta(31)).replace(day=1) - timedelta(1)
+        return self.start + timedelta(6 if self.span == "week" else 0)
+
 
 class BadDate(ValueError):
     def __init__(self, text: str, problem: str) -> None:
@@ -51,13 +80,26 @@ class BadDate(ValueError):
 
 
 def _fields(text: str) -> dict[str, str] | None:
-    plain = _AROUND.sub("", unaccented(text[:100]).lower()).strip()
+    plain = _AROUND.sub("", unaccented(narrowed(text[:100])).lower()).strip()
     match = next(filter(None, (form.fullmatch(plain) for form in _FORMS)), None)
     return match and {name: it for name, it in match.groupdict().items() if it}
 
 
 def is_date(text: str) -> bool:
     return _fields(text) is not None
+
+
+def in_full(text: str, header: str, year: str) -> str:
+    """An entry of a column of dates, with what its header and a column of years add to it."""
+    if re.fullmatch(r"[4-6]\d{4}(?:[.,]\d+)?", text):  # A date cell that has lost its format.
+        minutes = round(float(text.replace(",", ".")) * 1440)
+        return str(datetime(1899, 12, 30) + timedelta(minutes=minutes)).removesuffix(" 00:00:00")
+    said = phrase(header)
+    if said == "week ending":
+        text = f"{said} {text}"
+    elif re.search("week|woche|semaine|semana|^[ck]w|^wk", said):
+        text = f"week {text}" if re.fullmatch(r"\d\d?|20\d\d\W?\d\d?|\d\d?\W20\d\d", text) else text
+    return f"{text}/{year}" if year and re.fullmatch(r"(?:week |w)?\d\d?", text, re.IGNORECASE) else text
 
 
 def read_dates(texts: Collection[str], choices: Choices) -> dict[str, When]:
@@ -116,7 +158,7 @@ def _when(text: str, fields: dict[str, str], order: str) -> When:
     numbers = {name: int(it) for name, it in fields.items() if name != "name"}
     year = 2000 + numbers["year"] % 100
     if "name" in fields:
-        numbers["month"] = next(n for n, it in enumerate(_MONTHS.split(), 1) if re.match(it, fields["name"]))
+        numbers["month"] = _MONTH_NUMBERS[fields["name"]]
     if "first" in fields:
         first, second = ("day", "month") if order == "dmy" else ("month", "day")
         numbers |= {first: numbers["first"], second: numbers["second"]}

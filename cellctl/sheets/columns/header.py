@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 
 from cellctl.cell.names import some
 from cellctl.errors import InputError
@@ -10,7 +11,7 @@ from cellctl.sheets.choices import Choices, quoted
 from cellctl.sheets.columns.dates import is_date
 from cellctl.sheets.columns.erps import Erp, erp_of
 from cellctl.sheets.columns.measures import is_pieces_per_cycle, measure, phrase, words
-from cellctl.sheets.columns.roles import MEASURED, UNIT_ROLES, Role
+from cellctl.sheets.columns.roles import MEASURED, UNIT_ROLES, Role, is_word, roles_of
 from cellctl.sheets.files.grid import Row, Sheet, letters, same_text
 
 _SEARCHED_ROWS = 100
@@ -33,6 +34,9 @@ class Column:
     sure: bool = False
     """A flag gave it its role, or the system that wrote the sheet did."""
 
+    of_line: bool = False
+    """Its header says that it belongs to a record's lines, as "Order Lines/Quantity" does."""
+
     @property
     def is_usual(self) -> bool:
         return self.rank < _OTHER
@@ -41,12 +45,15 @@ class Column:
 @dataclass(frozen=True)
 class Header:
     row: Row
+    roles: Mapping[str, Role]
     candidates: dict[str, list[Column]]
     erp: Erp | None = None
     declined: frozenset[int] = frozenset()
     """Columns that a flag has set aside."""
     dated: tuple[int, ...] = ()
     """Those with a week or a date for a header, which hold the demand."""
+    lines: frozenset[int] = frozenset()
+    """Those of a record's lines, if the others stand on its first row only."""
 
     def text(self, index: int) -> str:
         return " ".join(self.row.at(index).text[:100].split())
@@ -63,20 +70,37 @@ class Header:
         return f"--ignore {quoted(self.called(index))}"
 
 
+@cache
+def _known(kind: str) -> dict[str, tuple[str, int]]:
+    """By header, its role and its rank. Databases leave the spaces out, so each is there in that form too."""
+    known = {
+        phrase(header): (name, rank)
+        for first, tier in ((_OTHER, "other"), (0, "usual"))
+        for name, role in roles_of(kind).items()
+        for rank, header in enumerate(getattr(role, tier), first)
+    }
+    return {header.replace(" ", ""): it for header, it in known.items() if len(header) > 5} | known
+
+
+def _field(header: str) -> tuple[str, bool]:
+    """Without the table that an export names with it, and whether that is the table of an order's lines."""
+    before = re.fullmatch(r"(?P<table>.+?)[/.:](?P<field>.+)", header)
+    after = re.fullmatch(r"(?P<field>.+)\((?P<table>.+)\)", header)
+    for match in filter(None, (before, after)):
+        if (of_line := is_word("lines", match["table"])) or is_word("record", match["table"]):
+            return match["field"], of_line
+    return header, False
+
+
 class Vocabulary:
-    def __init__(self, roles: Mapping[str, Role], choices: Choices, *, by_letter: bool = True) -> None:
+    def __init__(self, kind: str, choices: Choices, *, by_letter: bool = True) -> None:
         """Without `by_letter`, `--column` holds only where it names one of this sheet's headers."""
+        self._kind, self._roles = kind, _known(kind)
         self._chosen = {
-            role: it for role, it in choices.columns.items() if UNIT_ROLES.get(role, role) in roles
+            role: it for role, it in choices.columns.items() if UNIT_ROLES.get(role, role) in roles_of(kind)
         }
         self._ignored, self._by_letter = choices.ignored, by_letter
-        self._roles = {
-            phrase(header): (name, rank)
-            for first, tier in ((_OTHER, "other"), (0, "usual"))
-            for name, role in roles.items()
-            for rank, header in enumerate(getattr(role, tier).split("|"), first)
-        }
-        self._speed = "time" if "time" in roles else "changeover"
+        self._speed = {"routings": "time", "changeovers": "changeover"}.get(kind)
 
     def find_header(self, sheet: Sheet) -> Header | None:
         """Of the first rows, the one that names most roles. Titles may stand above it."""
@@ -90,6 +114,7 @@ class Vocabulary:
 
     def _as_header(self, row: Row) -> Header:
         texts = {index: " ".join(row.at(index).text[:100].split()) for index in row.filled[:500]}
+        roles = roles_of(self._kind)
         erp = erp_of(texts.values()) if self._speed == "time" else None
         found = {role: columns for role in self._chosen if (columns := self._flagged(role, row, texts))}
         settled = {*found, *(role for role, it in self._chosen.items() if self._by_letter and not it[-1])}
@@ -98,11 +123,11 @@ class Vocabulary:
         taken = {column.index for columns in found.values() for column in columns}
         declined = {at for at, text in texts.items() if any(same_text(text, it) for it in self._ignored)}
         declined |= {at for at, text in texts.items() if erp and erp.role(text) == ""}
-        dated = [at for at, text in texts.items() if self._speed == "time" and is_date(text)]
+        dated = [at for at, text in texts.items() if "demand" in roles and is_date(text)]
         if "demand" in settled:
             declined.update(dated)
         dated = [at for at in dated if at not in declined and at not in taken]
-        dated *= len(dated) > 1
+        dated *= len(dated) > 1 or self._kind == "orders"
         if dated:
             found["demand"] = [dated_column(dated[0], texts[dated[0]])]
         for index, text in texts.items():
@@ -114,7 +139,11 @@ class Vocabulary:
                     declined.add(index)
                 elif index not in taken and index not in declined:
                     found.setdefault(role, []).append(column)
-        return Header(row, found, erp, frozenset(declined - taken), tuple(dated))
+        if erp:
+            lines = {at for at, text in texts.items() if erp.lines and re.fullmatch(erp.lines, phrase(text))}
+        else:
+            lines = {at for at, text in texts.items() if not self._speed and _field(text)[1]}
+        return Header(row, roles, found, erp, frozenset(declined - taken), tuple(dated), frozenset(lines))
 
     def _flagged(self, role: str, row: Row, texts: dict[int, str]) -> list[Column]:
         for wanted in reversed(self._chosen[role]):
@@ -130,6 +159,8 @@ class Vocabulary:
 
     def _unit(self, header: str) -> str:
         """Of a column that a flag names."""
+        if not self._speed:
+            return next(iter(re.findall(r"[(\[]([^)\]]*)", _field(header)[0])), "")
         unit = unit_in(header) or (self._meaning(header) or ("", 0, ""))[2]
         return "" if _is_standard(unit, header) else unit
 
@@ -137,10 +168,13 @@ class Vocabulary:
         if erp and (roles := erp.role(text)) is not None:
             rank = -1 if "manual" in phrase(text) else -2
             return [(role, Column(index, text, rank=rank, sure=True)) for role in roles.split()]
-        if (meaning := self._meaning(text)) is None:
+        field, of_line = (text, False) if self._speed else _field(text)
+        if (meaning := self._meaning(field)) is None:
             return []
         role, rank, unit = meaning
-        return [(role, Column(index, text, "" if _is_standard(unit, text) else unit, rank=rank))]
+        return [
+            (role, Column(index, text, "" if _is_standard(unit, text) else unit, rank=rank, of_line=of_line))
+        ]
 
     def _meaning(self, header: str) -> tuple[str, int, str] | None:
         """Its role, how usual a name it is, and its unit."""
@@ -153,10 +187,12 @@ class Vocabulary:
                 unit = " ".join(said[:start] + said[start + length :])
                 if known and (not unit or (known[0] in MEASURED and _is_unit(unit))):
                     return *known, unit
+        if known := self._roles.get("".join(said)):
+            return *known, ""
         if is_pieces_per_cycle(said) and self._speed == "time":
             return "cavities", _OTHER, ""
         bare = None if said == ["std"] else measure(header)
-        if bare and bare.kind == "time" and (bare.period_s <= 3600 or "per" in said):
+        if bare and bare.kind == "time" and self._speed and (bare.period_s <= 3600 or "per" in said):
             return self._speed, _OTHER * 2, header
         if bare and bare.kind == "rate" and self._speed == "time":
             return "rate" if bare.period_s <= 3600 else "demand", _OTHER * 2, header

@@ -66,7 +66,7 @@ def unaccented(text: str) -> str:
 
 def words(text: str) -> list[str]:
     """Lower-case words without accents, whatever stood between them."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID$)", " ", unaccented(narrowed(text)))
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|[A-Z]{2,}$)", " ", unaccented(narrowed(text)))
     spaced = re.sub(r"\([’']?000[’']?s?\)", " k ", spaced.lower()).replace("/", " per ")
     found = re.findall(r"\d[\d,.']*\d|[hms]+(?::[hms]+)+|[^\W_]+|[%#$€£¥]", spaced)
     return " ".join(_SHORTHANDS.get(word, word) for word in found).split()

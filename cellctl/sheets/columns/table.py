@@ -4,10 +4,11 @@ import re
 from dataclasses import replace
 from itertools import pairwise
 
-from cellctl.sheets.choices import Choices
+from cellctl.sheets.choices import Choices, quoted
+from cellctl.sheets.columns.dates import in_full
 from cellctl.sheets.columns.header import Column, Header, dated_column
 from cellctl.sheets.columns.measures import measure, phrase, unit_name
-from cellctl.sheets.columns.roles import MEASURED, ROLES
+from cellctl.sheets.columns.roles import MEASURED
 from cellctl.sheets.columns.values import Values, is_nothing
 from cellctl.sheets.files.grid import BLANK, Notes, Row, Sheet, letters
 
@@ -32,12 +33,12 @@ class Table:
         self.rows = [row for row in sheet.rows[len(self.titles) :] if _texts(row) != heading]
         self._take_row_of_units()
         check_widths(sheet, header.row, self.rows)
-        if header.erp and header.erp.lines and "part" in columns:
-            self._spread_records(header.erp.lines)
+        if header.lines and "part" in columns:
+            self._spread_records()
         numbers = {
             role: [row.at(column.index) for row in self.rows]
             for role, column in columns.items()
-            if role in MEASURED or ROLES[role].numeric
+            if role in MEASURED or self.header.roles[role].numeric
         }
         if self.dated:
             numbers["demand"] = [row.at(at) for row in self.rows for at in header.dated]
@@ -45,6 +46,7 @@ class Table:
         used = {index for column in columns.values() for index in (column.index, column.unit_index)}
         filled = {at for row in self.rows for at in row.filled if not row.at(at).copied}
         self.unread = sorted(filled.union(header.row.filled) - used - set(header.dated))
+        self._year = next((at for at in self.unread if phrase(header.text(at)) in ("year", "jahr")), None)
 
     def given(self, row: Row, role: str) -> Column | None:
         """The role's column, if this row has something in it."""
@@ -59,18 +61,26 @@ class Table:
     def name(self, row: Row, role: str) -> str:
         return self.values.name(row, self.columns[role]) if role in self.columns else ""
 
+    def date_text(self, row: Row, column: Column) -> str:
+        year = "" if self._year is None else row.at(self._year).text
+        return in_full(row.at(column.index).text, column.header, year)
+
     def place(self, row: Row, role: str) -> str:
         return self.sheet.place(row, self.columns[role].index, self.columns[role].header)
 
     def error(self, row: Row, role: str, message: str) -> Exception:
         return self.sheet.error(row, self.columns[role].index, message, self.columns[role].header)
 
+    def row_flag(self, flag: str, row: Row, column: int) -> str:
+        """`--skip` or `--keep` by what stands in a column, which holds for next month's export too."""
+        return f"{flag} {quoted(f'{self.header.called(column)}={row.at(column).text}')}"
+
     def show_columns(self) -> None:
         source = self.sheet.source
         if erp := self.header.erp:
             self.notes.add(f"{source}: read as an export of {erp.name}, where {erp.remark}")
         for role, column in sorted(self.columns.items(), key=lambda pair: pair[1].index):
-            meaning = ROLES[role].meaning
+            meaning = self.header.roles[role].meaning
             if role == "demand" and self.dated:
                 meaning += f' by date, up to {letters(self.dated[-1].index)} "{self.dated[-1].header}"'
             elif column.unit_index is not None:
@@ -102,10 +112,10 @@ class Table:
         else:
             self.rows[0] = first
 
-    def _spread_records(self, lines: str) -> None:
+    def _spread_records(self) -> None:
         """What an export says of a whole record on its first row holds for the rest, like a merged cell."""
         header = self.header
-        of_record = [at for at in header.row.filled if not re.fullmatch(lines, phrase(header.text(at)))]
+        of_record = [at for at in header.row.filled if at not in header.lines]
         first = None
         for position, row in enumerate(self.rows):
             if any(row.at(at).text for at in of_record):

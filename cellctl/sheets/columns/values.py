@@ -7,7 +7,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 from cellctl.cell.names import checked_name, narrowed
-from cellctl.cell.numerals import NUMERAL, AmbiguousNumber, DecimalMark, marks_shown, parse_number
+from cellctl.cell.numerals import (
+    NUMERAL,
+    AmbiguousNumber,
+    DecimalMark,
+    is_ambiguous,
+    marks_shown,
+    parse_number,
+)
 from cellctl.cell.units import UNIT_S, WEEK_S, Rate
 from cellctl.sheets.choices import Choices
 from cellctl.sheets.columns.clocks import Clocks, is_clock
@@ -74,7 +81,16 @@ class Values:
         self._clocks: dict[str, Clocks] = {}
         texts = {it.text for entries in numbers.values() for it in entries if it.number is None}
         matches = (_QUANTITY.match(narrowed(text[:100])) for text in texts)
-        self._marks = marks_shown(match[1] for match in matches if match)
+        self._numerals = {match[1] for match in matches if match}
+        self._marks = marks_shown(self._numerals)
+
+    def expect_whole_numbers(self) -> None:
+        """Among counts of pieces, 1,200 is no fraction, and nor is 2.000 beside 500."""
+        doubtful = set(filter(is_ambiguous, self._numerals))
+        signs = {it[-4] for it in doubtful}
+        bare = any(it.isdecimal() and int(it) for it in self._numerals)
+        if not self._marks and len(signs) == 1 and (bare or any(it[-3:] != "000" for it in doubtful)):
+            self._marks = {"." if signs == {","} else ","}
 
     @contextmanager
     def at(self, row: Row, column: Column) -> Iterator[Entry]:
@@ -104,6 +120,16 @@ class Values:
             ):
                 raise ValueError(f'"{entry.text}" is not a plain number. Write one such as 12.')
             return number
+
+    def signed(self, row: Row, column: Column) -> tuple[float, str]:
+        """A number that may be below zero, also as 25- or (25), and the unit that it is written with."""
+        with self.at(row, column) as entry:
+            if entry.number is not None:
+                size, unit = self._split(entry._replace(number=abs(entry.number)))
+                return math.copysign(size, entry.number), unit
+            bare = re.sub(r"^'?[-−–] ?(.+)|^(.+?) ?-$|^\((.+)\)$", r"\1\2\3", entry.text[:200])
+            size, unit = self._split(Entry(bare))
+            return (size if bare == entry.text else -size), unit
 
     def count(self, row: Row, column: Column) -> int:
         number = self.number(row, column)

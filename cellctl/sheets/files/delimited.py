@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
-from pathlib import Path
+from pathlib import PurePath
 
 from cellctl.cell.limits import MOST_SHEET_CELLS
 from cellctl.cell.names import printable
@@ -30,7 +30,7 @@ _END = "\x1a"
 """A last row of our own. If it does not come back as a row, a quote was left open."""
 
 
-def read_delimited(data: bytes, path: Path, code_page: str | None, notes: Notes) -> Sheet:
+def read_delimited(data: bytes, path: PurePath, code_page: str | None, notes: Notes) -> Sheet:
     source = str(path)
     text, certain = decode(data, source, code_page)
     if not certain:

@@ -1,9 +1,11 @@
 """A file's sheets, by what it holds, since exporters give nearly anything the ending .xls."""
 
 import re
-from pathlib import Path
+from pathlib import Path, PurePath
+from typing import NamedTuple
 
-from cellctl.cell.text import read_bytes
+from cellctl.cell.names import printable
+from cellctl.cell.text import check_size, read_bytes
 from cellctl.errors import InputError
 from cellctl.sheets.choices import Choices
 from cellctl.sheets.files.delimited import read_delimited
@@ -19,15 +21,36 @@ _OTHER_KINDS = {
 }
 
 
-def read_sheets(path: Path, worksheet: str | None, choices: Choices, notes: Notes) -> list[Sheet]:
-    data = read_bytes(path)
+class File(NamedTuple):
+    """From a disk or from an upload."""
+
+    name: str
+    data: bytes
+
+    @classmethod
+    def at(cls, path: Path) -> "File":
+        return cls(str(path), read_bytes(path))
+
+
+def read_sheets(file: File, worksheet: str | None, choices: Choices, notes: Notes) -> list[Sheet]:
+    """Those that are not empty."""
+    path = PurePath(printable(file.name, 300))
+    check_size(file.data, str(path))
+    if found := [it for it in _sheets(file.data, path, worksheet, choices, notes) if it.rows]:
+        return found
+    raise InputError(f"{path}: there is nothing in it. Check that it is the right file.")
+
+
+def _sheets(
+    data: bytes, path: PurePath, worksheet: str | None, choices: Choices, notes: Notes
+) -> list[Sheet]:
     # Without its zeros and its mark, the start of a UTF-16 file reads like any other.
     start = data[:8000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     for pattern, kind in _OTHER_KINDS.items():
         if re.match(pattern, start, re.DOTALL | re.IGNORECASE):
             raise InputError(f"{path}: this is {kind}. Save it as .xlsx or CSV, from Excel or LibreOffice.")
     if start.startswith(b"%PDF"):
-        raise InputError(f"{path}: this is a PDF. Export the routings as .xlsx or CSV.")
+        raise InputError(f"{path}: this is a PDF. Export the list as .xlsx or CSV.")
     if data.startswith(b"PK\x03\x04"):
         from cellctl.sheets.files.workbook import read_workbook
 

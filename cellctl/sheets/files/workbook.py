@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from datetime import date, datetime, time, timedelta
 from itertools import repeat
-from pathlib import Path
+from pathlib import PurePath
 from typing import Any
 
 import openpyxl
@@ -25,7 +25,7 @@ _MOST_OTHER_TAGS = 500_000
 _UNCALCULATED = "this formula has no stored result. Open the file in Excel or LibreOffice and save it again."
 
 
-def read_workbook(data: bytes, path: Path, wanted: str | None, notes: Notes) -> list[Sheet]:
+def read_workbook(data: bytes, path: PurePath, wanted: str | None, notes: Notes) -> list[Sheet]:
     """The worksheet called `wanted`, or else all that are not hidden."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -67,7 +67,7 @@ def _unpacked(data: bytes, source: str) -> bytes:
     return unpacked.getvalue()
 
 
-def _sheets(data: bytes, path: Path, wanted: str | None, notes: Notes) -> Iterator[Sheet]:
+def _sheets(data: bytes, path: PurePath, wanted: str | None, notes: Notes) -> Iterator[Sheet]:
     def load(results: bool) -> Any:
         return closing(openpyxl.load_workbook(io.BytesIO(data), True, data_only=results, keep_links=False))
 
@@ -136,7 +136,7 @@ def _time_entry(value: date | time | timedelta, shown: str) -> Entry:
         value -= datetime(1899, 12, 31)  # A day or more, in a format that hides the days.
     if not isinstance(value, timedelta):
         problem = "Excel has made a date of this. Format the column as numbers or text, and type it again."
-        return Entry(f"{value:%Y-%m-%d}", problem=problem)
+        return Entry(str(value).partition(".")[0].removesuffix(" 00:00:00"), problem=problem)
     minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
     text = f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{'0' * (seconds < 10)}{seconds:g}"
     return Entry(text, value.total_seconds(), "h:mm:ss" if "s" in shown else "h:mm")

@@ -8,7 +8,6 @@ from cellctl.cell.names import some
 from cellctl.errors import InputError, suggestion
 from cellctl.sheets.choices import Choices
 from cellctl.sheets.columns.header import Column, Header, Vocabulary, missing_column, settle, unit_in
-from cellctl.sheets.columns.roles import CHANGEOVER_ROLES
 from cellctl.sheets.columns.table import Table, check_widths
 from cellctl.sheets.columns.values import Values, is_nothing, looks_numeric
 from cellctl.sheets.files.grid import Row, Sheet, letters
@@ -47,7 +46,7 @@ class ChangeoverReader:
 
     def read(self, sheet: Sheet) -> bool:
         """Whether the sheet held changeovers."""
-        header = Vocabulary(CHANGEOVER_ROLES, self._choices).find_header(sheet)
+        header = Vocabulary("changeovers", self._choices).find_header(sheet)
         if header and {"from", "to"} <= header.candidates.keys() and len(header.candidates) > 2:
             self._read_list(sheet, header)
             return True

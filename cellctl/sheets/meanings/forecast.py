@@ -1,7 +1,6 @@
 """Demand by date, with a column for each week or a row for each date."""
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from datetime import date, timedelta
@@ -12,7 +11,6 @@ from cellctl.cell.limits import MOST_DATES
 from cellctl.cell.units import WEEK_S, Rate
 from cellctl.sheets.columns.dates import BadDate, When, read_dates
 from cellctl.sheets.columns.header import Column
-from cellctl.sheets.columns.measures import phrase
 from cellctl.sheets.columns.table import Table
 from cellctl.sheets.columns.values import is_nothing
 from cellctl.sheets.files.grid import Row
@@ -34,9 +32,6 @@ class Forecast:
         self._places: dict[str, tuple[Row, Column]] = {
             it.header: (table.header.row, it) for it in table.dated
         }
-        self._year = next(
-            (at for at in table.unread if phrase(table.header.text(at)) in ("year", "jahr")), None
-        )
 
     def add(self, row: Row, part: PartDraft, beside: Hashable) -> None:
         table = self._table
@@ -67,19 +62,11 @@ class Forecast:
     def _date_in(self, row: Row) -> str:
         table = self._table
         column = table.columns["date"]
-        if not (text := table.text(row, "date")):
+        if not table.text(row, "date"):
             raise table.error(
                 row, "date", f"this demand has no date. Fill it in, or give --skip {row.number}."
             )
-        if re.fullmatch(r"[4-6]\d{4}", text):  # A date cell that has lost its format.
-            text = str(date(1899, 12, 30) + timedelta(int(text)))
-        said = phrase(column.header)
-        if said == "week ending":
-            text = f"{said} {text}"
-        elif re.search("week|woche|semaine|semana|^[ck]w|^wk", said):
-            text = f"week {text}" if re.fullmatch(r"\d\d?|20\d\d\W?\d\d?|\d\d?\W20\d\d", text) else text
-        if self._year is not None and re.fullmatch(r"(?:week |w)?\d\d?", text, re.IGNORECASE):
-            text = f"{text}/{row.at(self._year).text}"
+        text = table.date_text(row, column)
         self._places.setdefault(text, (row, column))
         return text
 

@@ -7,13 +7,12 @@ from cellctl.cell.names import printable
 from cellctl.cell.units import WEEK_S
 from cellctl.errors import InputError
 from cellctl.sheets.choices import quoted
-from cellctl.sheets.columns.header_hints import topic_of
 from cellctl.sheets.columns.measures import Measure, measure, period_name, phrase
-from cellctl.sheets.columns.roles import MEASURED, ROLES
+from cellctl.sheets.columns.roles import MEASURED, ROLES, topic_of
 from cellctl.sheets.columns.table import Table
 from cellctl.sheets.columns.values import is_nothing, looks_numeric, rough_number
 from cellctl.sheets.files.grid import Row, letters
-from cellctl.sheets.meanings.selection import Line, row_flag
+from cellctl.sheets.meanings.selection import Line
 from cellctl.sheets.meanings.step_order import is_mark
 
 _NAMES = ("part", "step", "machine", "component", "assembly", "family")
@@ -114,7 +113,7 @@ def _doubt(table: Table, lines: Sequence[Line], at: int, topic: str) -> tuple[Ro
     if topic == "lot":
         figures = [row for row in figures if _may_cover_lot(table, row, at)]
     if topic == "fixed":
-        skip = row_flag(table, "--skip", figures[0], at)
+        skip = table.row_flag("--skip", figures[0], at)
         return figures[
             0
         ], f"this time is for a whole order, not a piece. To leave such steps out, give {skip}."
@@ -226,7 +225,7 @@ def _retired(table: Table, filled: Sequence[Line], at: int) -> tuple[Row, str] |
         off = ("0", "false", "no", "n", "nein", "non")
     for row, part, _ in filled:
         if (value := phrase(row.at(at).text)) in off or _RETIRED.fullmatch(value):
-            flag = row_flag(table, "--skip", row, at)
+            flag = table.row_flag("--skip", row, at)
             return row, f"this row of {part} may no longer hold. To leave such rows out, give {flag}."
     return None
 
@@ -245,7 +244,7 @@ def _second_version(table: Table, filled: Sequence[Line], at: int) -> tuple[Row,
     for row, part, _ in filled:
         text = row.at(at).text
         if (earlier := first.setdefault(part, text)) != text:
-            flag = row_flag(table, "--skip", row, at)
+            flag = table.row_flag("--skip", row, at)
             return row, f'{part} has rows for both "{earlier}" and "{text}". To use the first, give {flag}.'
     return None
 

@@ -13,7 +13,7 @@ from cellctl.sheets.meanings.doubtful_columns import sift
 from cellctl.sheets.meanings.draft import Draft, Order, PartDraft
 from cellctl.sheets.meanings.forecast import Forecast
 from cellctl.sheets.meanings.ignored_columns import check_unread
-from cellctl.sheets.meanings.selection import OF_A_STEP, Line, Selection, row_flag
+from cellctl.sheets.meanings.selection import OF_A_STEP, Line, Selection
 from cellctl.sheets.meanings.step_order import Routes, step_order
 from cellctl.sheets.meanings.steps import StepReader, least_run_in, scrap_in, size_in
 
@@ -95,7 +95,7 @@ def _read_steps(table: Table, lines: list[tuple[Line, PartDraft]], draft: Draft)
             part.steps.append(reader.read(row, part.name, machine))
             part.steps[-1].after_other_part, before = before is not part, part
         elif any(table.given(row, role) for role in OF_A_STEP):
-            skip = row_flag(table, "--skip", row, table.columns["machine"].index)
+            skip = table.row_flag("--skip", row, table.columns["machine"].index)
             raise table.error(
                 row, "machine", f"no machine is named. Fill it in, or give --blank machine=above or {skip}."
             )

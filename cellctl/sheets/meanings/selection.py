@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from cellctl.sheets.choices import quoted
-from cellctl.sheets.columns.header_hints import topic_of
+from cellctl.sheets.columns.roles import topic_of
 from cellctl.sheets.columns.table import Table
 from cellctl.sheets.columns.values import looks_numeric
 from cellctl.sheets.files.grid import BLANK, Entry, Row, letters, same_text
@@ -24,18 +23,14 @@ class Line(NamedTuple):
     is_step: bool
 
 
-def row_flag(table: Table, flag: str, row: Row, column: int) -> str:
-    """`--skip` or `--keep` by what stands in a column, which holds for next month's export too."""
-    return f"{flag} {quoted(f'{table.header.called(column)}={row.at(column).text}')}"
-
-
 class RowPatterns:
-    """The rows that `--skip` or `--keep` names. Numbers are the routings' alone."""
+    """The rows that `--skip` or `--keep` names. Numbers are those of the routings, or of the orders."""
 
     def __init__(self, table: Table, patterns: Sequence[str]) -> None:
         self._table, self._struck = table, "struck" in patterns
         spans = [it.split("-") for it in patterns if it[0].isdigit() and "=" not in it]
-        self._spans = [range(int(it[0]), int(it[-1]) + 1) for it in spans if "machine" in table.columns]
+        is_main = "machine" in table.columns or "order" in table.header.roles
+        self._spans = [range(int(it[0]), int(it[-1]) + 1) for it in spans if is_main]
         self._values = [
             (at, it[len(name) + 1 :])
             for at in {*table.header.row.filled, *table.unread}
@@ -54,10 +49,13 @@ class RowPatterns:
     def columns_matched(self, row: Row) -> set[int]:
         """A blank counts only in a step, since the rows of components have blanks there too."""
         found = {at: value for at, value in self._values if same_text(row.at(at).text, value)}
+        table = self._table
         return {
             at
             for at, value in found.items()
-            if value or any(self._table.given(row, it) for it in ("machine", *OF_A_STEP))
+            if value
+            or "step" not in table.header.roles
+            or any(table.given(row, it) for it in ("machine", *OF_A_STEP))
         }
 
 
@@ -215,6 +213,6 @@ class Selection:
             raise table.error(
                 row,
                 "machine",
-                f"{doubt}. If the row is a total, give {row_flag(table, '--skip', row, at)}; if it is a step,"
-                f" {row_flag(table, '--keep', row, at)}.",
+                f"{doubt}. If the row is a total, give {table.row_flag('--skip', row, at)}; if it is a step,"
+                f" {table.row_flag('--keep', row, at)}.",
             )

@@ -16,6 +16,12 @@ def _outline(name: str) -> tuple[str, ...]:
     return tuple(re.split(r"[\s_-]+", re.sub(r"(?<![\d.,])0+(?=\d)", "", plain)))
 
 
+def code_and_name(text: str) -> tuple[str, ...]:
+    """The halves of "[BR-100] Bracket", as Odoo writes a product, or of ERPNext's "BR-100: Bracket"."""
+    match = re.fullmatch(r"\[(.+?)\] ?(.+)|(\S*\d\S*): (.+)", text)
+    return tuple(filter(None, match.groups())) if match else ()
+
+
 class Spellings:
     """Names that differ only in letter case or width are one name, as they are to Excel's lookups."""
 

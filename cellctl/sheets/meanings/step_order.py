@@ -10,7 +10,6 @@ from cellctl.sheets.columns.measures import phrase
 from cellctl.sheets.columns.table import Table
 from cellctl.sheets.files.grid import Entry
 from cellctl.sheets.meanings.draft import PartDraft, Step
-from cellctl.sheets.meanings.selection import row_flag
 from cellctl.sheets.meanings.steps import seconds_a_piece
 
 _STEP_NUMBER = re.compile(
@@ -88,7 +87,7 @@ class Routes:
             table.notes.add(f"{table.sheet.source}: steps without numbers are in the order of their rows")
         elif unnumbered and len(steps) > 1:
             message = f"the other steps of {part.name} have numbers, and this one has none. Number it"
-            remedy = row_flag(table, "--skip", unnumbered[0].row, table.columns["step"].index)
+            remedy = table.row_flag("--skip", unnumbered[0].row, table.columns["step"].index)
             raise table.error(unnumbered[0].row, "step", f"{message}, or give {remedy}.")
         steps.sort(key=lambda step: step.order or (0.0, ""))
         for first, second in pairwise(steps):

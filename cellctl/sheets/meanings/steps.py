@@ -10,7 +10,7 @@ from cellctl.sheets.columns.table import Table
 from cellctl.sheets.columns.values import Time, as_rate
 from cellctl.sheets.files.grid import Row
 from cellctl.sheets.meanings.draft import Step
-from cellctl.sheets.meanings.selection import Line, row_flag
+from cellctl.sheets.meanings.selection import Line
 
 _ROUNDING = 0.02
 _MOST_SHOWN = 8
@@ -131,7 +131,7 @@ class StepReader:
         roles = [role for role in ("time", "rate") if table.given(row, role)]
         if not roles:
             role = "time" if "time" in table.columns else "rate"
-            skip = row_flag(table, "--skip", row, table.columns[role].index)
+            skip = table.row_flag("--skip", row, table.columns[role].index)
             remedy = f"Fill it in, or give --blank {role}=above or {skip}."
             raise table.error(row, role, f"this step has no {role}. {remedy}")
         speed, working = self._for_pieces(row, roles[0], self._divisors(row, roles[0]))
@@ -162,7 +162,7 @@ class StepReader:
         table, column = self._table, self._table.columns[role]
         number, unit = self._values.quantity(row, column, role)
         if number == 0:
-            remedy = f"Give one, or {row_flag(table, '--skip', row, column.index)}."
+            remedy = f"Give one, or {table.row_flag('--skip', row, column.index)}."
             raise table.error(row, role, f"a step can't have a time or rate of zero. {remedy}")
         if unit and unit.kind == "rate":
             return as_rate(number, unit), unit
