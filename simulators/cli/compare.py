@@ -11,12 +11,22 @@ from cellctl.cell.names import printable
 from cellctl.cell.units import format_duration
 from cellctl.cli.options import CellArgument, JsonOption, console, print_json
 from cellctl.errors import CellctlError, InputError, suggestion
-from simulators.cli import studies
+from simulators.cli import files, studies
+from simulators.cli.progress import shown_progress
 
 if TYPE_CHECKING:
     from simulators.studies.comparison import Comparison
 
-_FIGURES = ("cost_mean", "cost_mean_ci95", "wip_mean", "wip_max", "wip_by_tenth", "violations", "deadlock")
+_FIGURES = (
+    "cost_mean",
+    "cost_mean_ci95",
+    "wip_mean",
+    "wip_max",
+    "wip_by_tenth",
+    "violations",
+    "deadlock",
+    "lumps",
+)
 
 
 def compare(
@@ -33,6 +43,7 @@ def compare(
     seed: studies.SeedOption = 0,
     seeds: studies.SeedsOption = None,
     jobs: studies.JobsOption = None,
+    no_lumps: studies.NoLumpsOption = False,
     report: studies.ReportOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -40,17 +51,17 @@ def compare(
     from simulators.studies import comparison
 
     policies, rules = _checked("--policy", policy, PolicyName), _checked("--rule", rule, RuleName)
+    files.require_writable("--report", report)
     study = studies.study_of(load_cell(cell_file), duration, warmup, scenario, seed, seeds)
-    studies.check_report_path(report)
-    field = comparison.candidates(replace(study, jobs=jobs), policies, rules)
-    with studies.progress_bar(comparison.run_count(field) + bool(report) * len(study.seeds)) as progress:
+    field = comparison.candidates(replace(study, jobs=jobs, lumps=not no_lumps), policies, rules)
+    with shown_progress(comparison.run_count(field) + bool(report) * len(study.seeds)) as progress:
         result = comparison.compare(field, progress)
         shown = (result.recommended or result.ranking[0]).candidate.study
         recorded = shown.record(progress) if report else None
     if report and recorded:
         from simulators.report.page import report_page
 
-        studies.write_report(report, report_page(shown, *recorded, result))
+        files.write_report(report, report_page(shown, *recorded, result))
     if as_json:
         print_json(_as_json(result))
     else:

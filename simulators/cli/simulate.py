@@ -1,6 +1,7 @@
 """`cellctl simulate`."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -9,7 +10,8 @@ from cellctl.cell.load import load_cell
 from cellctl.cell.model import PolicyName, RuleName
 from cellctl.cli.options import CellArgument, JsonOption
 from cellctl.errors import InputError
-from simulators.cli import studies
+from simulators.cli import files, studies
+from simulators.cli.progress import shown_progress
 
 
 def simulate(
@@ -25,6 +27,11 @@ def simulate(
     seeds: studies.SeedsOption = None,
     jobs: studies.JobsOption = None,
     fluid: Annotated[bool, typer.Option("--fluid", help="Use the continuous model of one machine.")] = False,
+    no_lumps: studies.NoLumpsOption = False,
+    runs: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.csv", help="Also write the first seed's changeovers and runs."),
+    ] = None,
     report: studies.ReportOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -37,12 +44,16 @@ def simulate(
             f"--fluid: the continuous model has no faults and no chance. Leave out it or {flag}."
         )
     cell = load_cell(cell_file).scheduled(policy, rule)
-    study = replace(studies.study_of(cell, duration, warmup, scenario, seed, seeds), fluid=fluid, jobs=jobs)
-    studies.check_report_path(report)
-    with studies.progress_bar(len(study.seeds)) as progress:
-        summary, recording = study.record(progress) if report else (study.run(progress), None)
+    files.require_writable("--report", report)
+    files.require_writable("--runs", runs)
+    study = studies.study_of(cell, duration, warmup, scenario, seed, seeds)
+    study = replace(study, fluid=fluid, jobs=jobs, lumps=not no_lumps)
+    with shown_progress(len(study.seeds)) as progress:
+        summary, recording = study.record(progress) if report or runs else (study.run(progress), None)
+    if runs and recording:
+        files.write_runs(runs, recording.first_schedule, study.timeline)
     if report and recording:
         from simulators.report.page import report_page
 
-        studies.write_report(report, report_page(study, summary, recording))
-    finish(summary, cell, as_json)
+        files.write_report(report, report_page(study, summary, recording))
+    finish(summary, study.cell, as_json)

@@ -10,6 +10,7 @@ from cellctl.cell.load import load_cell, parse_cell
 from cellctl.cell.model import PolicyName
 from cellctl.cli.options import CellArgument, JsonOption, console, duration_s, print_json
 from simulators.cli import studies
+from simulators.cli.progress import shown_progress
 
 if TYPE_CHECKING:
     from simulators.simulation.model import Summary
@@ -31,6 +32,7 @@ def size(
         typer.Option(metavar="N", min=1, max=1000, help="Seeds to search with. One fewer are then fresh."),
     ] = _USUAL_SEEDS,
     jobs: studies.JobsOption = None,
+    no_lumps: studies.NoLumpsOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Print the cell file with the racks that it needs under a scenario. Findings go to standard error."""
@@ -42,9 +44,16 @@ def size(
     searched, fresh = (seeds, max(1, seeds - 1)) if faults.is_random else (1, 0)
     both = range(seed, seed + searched + fresh)
     search = Search(
-        cell, policy, duration_s("--duration", duration), faults, both[:searched], both[searched:], jobs
+        cell,
+        policy,
+        duration_s("--duration", duration),
+        faults,
+        both[:searched],
+        both[searched:],
+        jobs,
+        not no_lumps,
     )
-    with studies.progress_bar(search.usual_runs) as progress:
+    with shown_progress(search.usual_runs) as progress:
         sizing = search.run(progress)
     findings = _findings(sizing)
     if policy and any(machine.policy != policy for machine in cell.working_machines):
@@ -87,6 +96,7 @@ def _findings(sizing: "Sizing") -> "Summary":
         ],
         "seeds": list(sizing.seeds),
         "fresh_seeds": list(sizing.fresh_seeds),
+        "lumps": any(run["lumps"] for run in runs),
         "warnings": lockups(sized),
     }
 
@@ -94,7 +104,7 @@ def _findings(sizing: "Sizing") -> "Summary":
 def _tell(findings: "Summary") -> None:
     from cellctl.cell.units import format_duration
     from simulators.cli.summary import plain_table
-    from simulators.studies.wording import number
+    from simulators.studies.wording import LUMPS, number
 
     out = console(stderr=True)
     if not findings["buffers"]:
@@ -127,5 +137,7 @@ def _tell(findings: "Summary") -> None:
     checked = f", also on fresh seeds ({fresh})" if fresh else ""
     out.print(f"The cell keeps up with {findings['places']:,} places{checked}.", style="bold", soft_wrap=True)
     out.print("Raw parts arrive whatever happens, so their racks are not sized.", soft_wrap=True)
+    if findings["lumps"]:
+        out.print(LUMPS, soft_wrap=True)
     for warning in findings["warnings"]:
         out.print(warning, style="yellow", soft_wrap=True)

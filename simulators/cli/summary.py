@@ -10,7 +10,7 @@ from cellctl.cli.options import console, print_json
 from cellctl.errors import CellctlError
 from simulators.simulation.model import Summary
 from simulators.studies.findings import failures, lost_s, verdict, warnings
-from simulators.studies.wording import ACTIVITIES, number, scheduling, share, with_interval
+from simulators.studies.wording import ACTIVITIES, LUMPS, number, scheduling, share, with_interval
 
 if TYPE_CHECKING:
     from rich.table import Table
@@ -62,6 +62,8 @@ def _print_text(summary: Summary, cell: Cell) -> None:
 
 
 def _totals(summary: Summary) -> Iterator[str]:
+    if summary.get("lumps"):
+        yield LUMPS
     if len(seeds := summary.get("seeds", ())) > 1:
         yield f"Means of seeds {seeds[0]} to {seeds[-1]}, ± 95% confidence intervals; peaks of any seed."
     mean = with_interval(summary, "wip_mean")

@@ -5,68 +5,31 @@ Time here is working time. Shutdowns and the hours outside the calendar do not e
 
 import math
 from collections.abc import Callable
-from heapq import heappush
 from random import Random
 
+from cellctl.cell.graph import components
 from cellctl.cell.model import Cell, Operation, Period
 from cellctl.cell.outlets import routing_of
 from simulators.physics.agenda import Agenda
+from simulators.physics.lumps import Lumps, Source, Stream
 from simulators.physics.racks import FULL_STORE, Rack, Stock
 from simulators.physics.routing import Router
-from simulators.physics.station import Station, Tooling
+from simulators.physics.station import Station
+from simulators.physics.supply import Supply
+from simulators.physics.tooling import Tooling
 from simulators.scenario import Breakdown, ScenarioFile, Stop
-
-_ROUNDING = 1e-6
-"""Of a piece, so that the last one of a period is not lost."""
-
-
-class Supply:
-    """One raw part's arrivals. A store has none, but its demand is counted in the same way."""
-
-    def __init__(self, router: Router, agenda: Agenda, random: Random | None) -> None:
-        self._router = router
-        self._agenda = agenda
-        self._random = random
-        self._rate_per_s = self._since_s = self._before = self._due = 0.0
-        self._booking = 0
-        self._on_arrival = self._arrive
-        self.arrived = 0
-        self._due = self._gap()
-        self.set_rate(0.0, router.part.raw_per_s)
-
-    def demanded(self, now_s: float) -> float:
-        return self._before + self._rate_per_s * (now_s - self._since_s)
-
-    def set_rate(self, now_s: float, rate_per_s: float) -> None:
-        self._before, self._since_s, self._rate_per_s = self.demanded(now_s), now_s, rate_per_s
-        self._booking += 1
-        if self._router.part.from_store:
-            return
-        if self._due - self._before < _ROUNDING:
-            self._agenda.book(now_s, self._arrive, self._booking)
-        elif rate_per_s:
-            self._agenda.book(now_s + (self._due - self._before) / rate_per_s, self._arrive, self._booking)
-
-    def _gap(self) -> float:
-        return 1.0 if self._random is None else self._random.expovariate(1.0)
-
-    def _arrive(self, now_s: float, booking: int) -> None:
-        if booking != self._booking:
-            return
-        self.arrived += 1
-        self._due += 1.0 if self._random is None else self._gap()
-        if self._rate_per_s:
-            at_s = self._since_s + (self._due - self._before) / self._rate_per_s
-            heappush(self._agenda.heap, (at_s, next(self._agenda.order), self._on_arrival, booking))
-        for rack in self._router.arrive(now_s):
-            rack.send(now_s)
 
 
 class Plant:
     """`working_s` turns the scenario's times, which are read off the wall clock, into the plant's."""
 
     def __init__(
-        self, cell: Cell, scenario: ScenarioFile, seed: int, working_s: Callable[[float], float] = float
+        self,
+        cell: Cell,
+        scenario: ScenarioFile,
+        seed: int,
+        working_s: Callable[[float], float] = float,
+        lumps: bool = False,
     ) -> None:
         self.cell = cell
         self._working_s = working_s
@@ -74,6 +37,8 @@ class Plant:
         self._demand_since_s = 0.0
         self.agenda = agenda = Agenda()
         self.stock = Stock()
+        self.lumps = Lumps(self.stock, lumps)
+        self._streams, self._ranks = _streams(cell)
         self._factor = 1.0
         self._dates = 0
 
@@ -82,7 +47,10 @@ class Plant:
             return Random(f"{seed} {purpose}")
 
         transport = stream("transport").random
-        self.racks = {name: Rack(buffer, agenda, transport) for name, buffer in cell.buffers.items()}
+        self.racks = {
+            name: Rack(buffer, agenda, transport, self._streams[buffer.part])
+            for name, buffer in cell.buffers.items()
+        }
         if any(buffer.capacity for buffer in cell.buffers.values()):
             for name in routing_of(cell.parts).raw:
                 self.racks[name].overflows = True
@@ -91,7 +59,12 @@ class Plant:
             random = stream(f"split {name}") if scenario.splits == "random" and part.split else None
             self.routers[name] = Router(part, self.stock, self.racks, self.routers.__getitem__, random)
         self.supplies = {
-            name: Supply(self.routers[name], agenda, stream(name) if scenario.arrivals == "poisson" else None)
+            name: Supply(
+                self.routers[name],
+                agenda,
+                stream(name) if scenario.arrivals == "poisson" else None,
+                Source(self._streams[name], -1, self.routers[name].entry_places()),
+            )
             for name, part in cell.parts.items()
             if part.is_raw
         }
@@ -105,6 +78,7 @@ class Plant:
                 agenda,
                 self.stock,
                 _variation(scenario.variation, stream(f"times {machine.name}")),
+                self.lumps,
             )
             for machine in cell.working_machines
         }
@@ -131,6 +105,7 @@ class Plant:
 
     def follow_demand(self, now_s: float, cell: Cell) -> None:
         """Take the rates of another version of the same cell."""
+        self.lumps.end_all(now_s)
         self._demanded, self._demand_since_s, self.cell = self.demanded(now_s), now_s, cell
         for name, router in self.routers.items():
             router.follow_demand(cell.parts[name], self._demanded[name])
@@ -171,13 +146,17 @@ class Plant:
     def _tooling(self, operation: Operation, time_factor: float) -> Tooling:
         part = self.cell.parts[operation.part]
         following = part.steps[operation.step : operation.step + 1]
+        next_rack = self.racks[following[0][0].buffers[0].name] if following else None
+        outlets = {next_rack: 1} if next_rack else self.routers[part.name].exit_places()
         tooling = Tooling(
             operation,
             operation.time_s * operation.batch * time_factor,
             tuple((self.racks[buffer.name], 0) for buffer in operation.buffers),
             None,
-            self.racks[following[0][0].buffers[0].name] if following else None,
+            next_rack,
             self.routers[part.name],
+            Source(self._streams[part.name], self._ranks[part.name] + operation.step, outlets),
+            len(part.steps[operation.step - 1]),
             moves_singly=operation.multiple == 1,
             is_even=operation.batch == 1 and all(isinstance(b.per_piece, int) for b in operation.buffers),
         )
@@ -221,9 +200,32 @@ class Plant:
         self._book_breakdown(now_s + repair_s, source)
 
 
-def _variation(coefficient: float, random: Random) -> Callable[[], float] | None:
-    """Log-normal factors with mean 1."""
+def _streams(cell: Cell) -> tuple[dict[str, Stream], dict[str, int]]:
+    """By part: its stream, and the steps before its route if all parts stood in the order of the flow."""
+    feeds = {
+        name: [*part.split, *part.yields, *(cell.takers[rack][0].part for rack in part.assembled_in)]
+        for name, part in cell.parts.items()
+    }
+    ranks, steps = {}, 0
+    for name in (name for group in components(feeds) for name in group):
+        ranks[name], steps = steps, steps + len(cell.parts[name].steps)
+    meets = {name: list(fed) for name, fed in feeds.items()}
+    for name, fed in feeds.items():
+        for other in fed:
+            meets[other].append(name)
+    streams: dict[str, Stream] = {}
+    for group in components(meets):
+        streams |= dict.fromkeys(group, Stream())
+    return streams, ranks
+
+
+def _variation(coefficient: float, random: Random) -> Callable[[int], float] | None:
+    """Log-normal factors with mean 1, for the mean time of so many pieces."""
     if not coefficient:
         return None
-    variance = math.log1p(coefficient**2)
-    return lambda: random.lognormvariate(-variance / 2, math.sqrt(variance))
+
+    def factor(pieces: int) -> float:
+        variance = math.log1p(coefficient**2 / pieces)
+        return random.lognormvariate(-variance / 2, math.sqrt(variance))
+
+    return factor

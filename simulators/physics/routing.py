@@ -1,7 +1,7 @@
 """Where a piece goes when it has finished its route."""
 
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
 from random import Random
 from typing import Generic, TypeVar
@@ -33,6 +33,22 @@ class Divider(Generic[T]):
         owed[chosen] -= 1
         return chosen
 
+    def deal(self, pieces: int) -> Mapping[T, int]:
+        shares, owed = self._shares, self._owed
+        if self._random is not None:
+            return Counter(self._random.choices(list(shares), list(shares.values()), k=pieces))
+        dealt = {}
+        for outlet, share in shares.items():
+            owed[outlet] += share * pieces
+            dealt[outlet] = max(0, math.floor(owed[outlet]))
+            owed[outlet] -= dealt[outlet]
+        while short := pieces - sum(dealt.values()):
+            step = 1 if short > 0 else -1
+            outlet = max((it for it in dealt if dealt[it] + step >= 0), key=lambda it: step * owed[it])
+            dealt[outlet] += step
+            owed[outlet] -= step
+        return {outlet: count for outlet, count in dealt.items() if count}
+
 
 class Router:
     """One part's entry to its route and its exit from it."""
@@ -49,7 +65,7 @@ class Router:
         self.produced = 0
         self.left = 0
         """Pieces that left the cell as this part."""
-        self._stock = stock
+        self.stock = stock
         self._racks = racks
         self._router = router
         self._first = racks[part.route[0].buffers[0].name] if part.route else None
@@ -77,7 +93,7 @@ class Router:
     def arrive(self, now_s: float) -> Sequence[Rack]:
         """A raw piece comes into the cell, and needs these racks."""
         if self._first is not None:
-            self._stock.add(now_s, 1, self.part.holding_cost)
+            self.stock.add(now_s, 1, self.part.holding_cost)
             return (self._first,)
         bound_for: list[Rack] = []
         self.enter(now_s, bound_for)
@@ -85,7 +101,7 @@ class Router:
 
     def enter(self, now_s: float, bound_for: list[Rack]) -> None:
         """A piece of this part comes into being. The racks that it needs are added to `bound_for`."""
-        self._stock.add(now_s, 1, self.part.holding_cost)
+        self.stock.add(now_s, 1, self.part.holding_cost)
         if self._first is None:
             self.finish(now_s, bound_for)
         else:
@@ -100,7 +116,7 @@ class Router:
             if rack is not None:
                 bound_for.append(self._racks[rack])
                 return
-        self._stock.add(now_s, -1, -part.holding_cost)
+        self.stock.add(now_s, -1, -part.holding_cost)
         if becomes is not None:
             self._router(becomes).enter(now_s, bound_for)
         elif part.yields:
@@ -109,3 +125,51 @@ class Router:
                     self._router(name).enter(now_s, bound_for)
         else:
             self.left += 1
+
+    def entry_places(self) -> Counter[Rack]:
+        """The racks that a new piece can go to, and the most places that it takes in each."""
+        return self.exit_places() if self._first is None else Counter({self._first: 1})
+
+    def exit_places(self) -> Counter[Rack]:
+        """The same for a piece that has finished the route."""
+        places = Counter(self._racks[name] for name in self.part.assembled_in)
+        for name, pieces in self.part.yields.items():
+            places.update({rack: pieces * each for rack, each in self._router(name).entry_places().items()})
+        for name in self.part.split:
+            places |= self._router(name).entry_places()
+        return places
+
+    def enter_lump(self, pieces: int, first_s: float, last_s: float) -> None:
+        """As `enter`, for pieces that came evenly between these times. They are sent to their racks."""
+        self.stock.add((first_s + last_s) / 2, pieces, pieces * self.part.holding_cost)
+        if self._first is None:
+            self.finish_lump(pieces, first_s, last_s)
+        else:
+            self._first.send_lump(pieces, first_s, last_s)
+
+    def finish_lump(self, pieces: int, first_s: float, last_s: float) -> None:
+        part = self.part
+        if len(self._shares) > 1:
+            before = math.floor(self._shares[1][0] + 0.5) - self.produced
+            if before < pieces:  # The shares change within it.
+                if before > 0:
+                    self.finish_lump(before, first_s, last_s)
+                self._shares.popleft()
+                return self.finish_lump(pieces - max(0, before), first_s, last_s)
+        self.produced += pieces
+        becoming = {None: pieces} if self._split is None else dict(self._split.deal(pieces))
+        kept = becoming.pop(None, 0)
+        if kept and self._only_assembly is not None:
+            for rack, count in (
+                self._shares[0][1].deal(kept) if self._shares else {self._only_assembly: kept}
+            ).items():
+                if rack is not None:
+                    self._racks[rack].send_lump(count, first_s, last_s)
+                    pieces, kept = pieces - count, kept - count
+        self.stock.add((first_s + last_s) / 2, -pieces, -pieces * part.holding_cost)
+        for name, count in (*becoming.items(), *((name, kept * each) for name, each in part.yields.items())):
+            if name is not None and count:
+                self._router(name).enter_lump(count, first_s, last_s)
+        if not part.yields:
+            self.left += kept
+        return None

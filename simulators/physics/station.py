@@ -3,103 +3,30 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from heapq import heappush
 from typing import Literal, get_args
 
-from cellctl.cell.model import Machine, Operation
+from cellctl.cell.model import Machine
 from cellctl.control.handshake import COMPLETE, EMPTY, Ending
 from simulators.physics.agenda import Action, Agenda
+from simulators.physics.lumps import Lumps
 from simulators.physics.racks import Rack, Stock
-from simulators.physics.routing import Router
+from simulators.physics.run_lump import RunLump
+from simulators.physics.tooling import Tooling
 
 Activity = Literal["idle", "changeover", "running", "starved", "blocked", "down", "no_room"]
 _INSTANT_S = 1e-6
 """Starving for less than this is two events at one instant, taken in the wrong order."""
 
 
-@dataclass(slots=True)
-class Tooling:
-    """What a machine needs to know to do one operation."""
-
-    operation: Operation
-    time_s: float
-    inputs: tuple[tuple[Rack, int], ...]
-    """What the next start takes."""
-    stock_change: tuple[int, float] | None
-    """In pieces and cost, when inputs become one piece in process; None if they are the same."""
-    next_rack: Rack | None
-    router: Router
-    taken: int = 0
-    packed: int = 0
-    """Made, and waiting at the machine for their container to fill."""
-    ran_until_s: float = 0.0
-    is_even: bool = True
-    """Every start takes the same inputs, for one piece."""
-    moves_singly: bool = True
-    plain_input: Rack | None = None
-    """The rack, if every start takes one piece from one without a limit."""
-
-    def pack_up(self, pieces: int) -> int:
-        """Gives those that move on. The last container of a part that has run out will never be full."""
-        made = self.packed + pieces
-        self.packed = made % self.operation.pack if self.router.part.rate_per_s else 0
-        return made - self.packed
-
-    def sets(self) -> int:
-        return min(rack.level // rack.buffer.per_piece for rack, _ in self.inputs)
-
-    def prepare(self, pieces: int) -> None:
-        """For a start of so many. What is left of an input that serves several stays on the machine."""
-        self.inputs = tuple(
-            (rack, rack.buffer.for_pieces(self.taken + pieces) - rack.buffer.for_pieces(self.taken))
-            for rack, _ in self.inputs
-        )
-        in_stock = [(rack.buffer, count) for rack, count in self.inputs if not rack.buffer.is_store]
-        change = (
-            pieces - sum(count for _, count in in_stock),
-            pieces * self.router.part.holding_cost - sum(it.holding_cost * count for it, count in in_stock),
-        )
-        self.stock_change = change if any(change) else None
-
-
 class Station:
     # With more than 30 attributes CPython stops sharing an instance's keys, and the inner loop slows down.
     __slots__ = (
-        "_agenda",
-        "_blocked_s",
-        "_blocker",
-        "_changing_to",
-        "_ending",
-        "_halts",
-        "_load",
-        "_on_piece_done",
-        "_paused",
-        "_pending",
-        "_run_ends_s",
-        "_seconds",
-        "_starve_s",
-        "_starved_s",
-        "_stock",
-        "_timer",
-        "_to_start",
-        "_tooling",
-        "_vary",
-        "activity",
-        "blocked_by",
-        "blocked_since_s",
-        "last_pieces",
-        "machine",
-        "made",
-        "on_activity",
-        "on_change",
-        "on_end",
-        "on_last_pieces",
-        "refused",
-        "set_up_for",
-        "setups",
-        "since_s",
-        "toolings",
+        "_agenda", "_blocked_s", "_blocker", "_ending", "_halts", "_load", "_lump", "_lumps",
+        "_on_piece_done", "_paused", "_pending", "_quota", "_run_ends_s", "_seconds", "_starve_s",
+        "_starved_s", "_stock", "_timer", "_to_start", "_tooling", "_vary", "activity", "blocked_by",
+        "blocked_since_s", "changing_to", "last_pieces", "machine", "made", "on_activity", "on_change",
+        "on_end", "on_last_pieces", "refused", "set_up_for", "setups", "since_s", "toolings",
     )  # fmt: skip
 
     def __init__(
@@ -108,7 +35,8 @@ class Station:
         toolings: Mapping[str, Tooling],
         agenda: Agenda,
         stock: Stock,
-        vary: Callable[[], float] | None,
+        vary: Callable[[int], float] | None,
+        lumps: Lumps,
     ) -> None:
         self.machine = machine
         self.toolings = toolings
@@ -129,14 +57,17 @@ class Station:
         self.blocked_by: list[Rack] = []
         self.blocked_since_s = 0.0
         self._blocked_s: dict[str, float] = {}
-        self._blocker = self._changing_to = ""
+        self._blocker = self.changing_to = ""
         self._on_piece_done: Action = self._piece_done
         self._agenda = agenda
         self._stock = stock
         self._vary = vary
+        """Gives the factor by which the mean time of so many pieces is off."""
+        self._lumps = lumps
+        self._lump: RunLump | None = None
         self._seconds = dict.fromkeys(get_args(Activity), 0.0)
         self._tooling: Tooling | None = None
-        self._to_start = 0
+        self._quota = self._to_start = 0
         self._load = 1
         """The pieces that start together."""
         self._starve_s = self._starved_s = 0.0
@@ -174,15 +105,15 @@ class Station:
         return (self._paused[0] if self._halts else self.activity) in ("running", "blocked")
 
     def change_over(self, now_s: float, operation: str, delay_s: float = 0.0) -> None:
-        time_s = self.machine.changeover_s(self.set_up_for, operation) * (self._vary() if self._vary else 1)
-        self.set_up_for, self._changing_to = None, operation
+        time_s = self.machine.changeover_s(self.set_up_for, operation) * (self._vary(1) if self._vary else 1)
+        self.set_up_for, self.changing_to = None, operation
         self.setups += 1
         self._become("changeover", now_s)
         self._book(now_s + delay_s + time_s, self._changed_over)
 
     def _changed_over(self, now_s: float, timer: int) -> None:
         if timer == self._timer:
-            self.set_up_for = self._changing_to
+            self.set_up_for = self.changing_to
             self._end(now_s, COMPLETE)
 
     def run(self, now_s: float, quota: int, starve_s: float, delay_s: float = 0.0) -> None:
@@ -192,11 +123,19 @@ class Station:
         batch = self._tooling.operation.batch
         self.made, self._ending, self._load = 0, None, quota if quota < batch else batch
         self._book(now_s + delay_s, self._begin)
+        if self._lumps.allowed:
+            self._quota, tooling = quota, self._tooling
+            if not tooling.source.stream.is_long:
+                at_hand = (tooling.at_hand(rack) for rack, _ in tooling.inputs)
+                self._lumps.note_run(tooling.source.stream, min(quota, *at_hand))
+            self._look_after_delays(now_s, tooling)
 
     def end_run(self, now_s: float, ending: Ending) -> None:
         """After the present piece."""
         if self._tooling is not None and self._ending is None:
             self._ending = ending
+            if self._lump is not None:
+                self._lump.end(now_s)
             if self.activity == "starved":
                 self._go_on(now_s)
 
@@ -206,6 +145,8 @@ class Station:
             self._become("no_room" if waits else "idle", now_s)
 
     def halt(self, now_s: float) -> None:
+        if self._lump is not None:
+            self._lump.end(now_s)
         self._halts += 1
         if self._halts == 1:
             self._paused = ("idle" if self.activity == "no_room" else self.activity, now_s)
@@ -237,6 +178,8 @@ class Station:
             self._starved_s += now_s - self.since_s
             for rack, _ in self._tooling.inputs:
                 rack.on_piece.pop(self.machine.name, None)
+                if rack.wanted:
+                    rack.wanted.pop(self.machine.name, None)
         elif self.activity == "blocked":
             self._blocked_s = self.blocked_seconds(now_s)
         self._seconds[self.activity] += now_s - self.since_s
@@ -266,15 +209,66 @@ class Station:
                 rack.lowest = level
             rack.moment += now_s
         elif not self._take_inputs(now_s, tooling):
-            return self._starve(now_s, tooling, True)
+            stream = tooling.source.stream
+            if not stream.is_long:
+                return self._starve(now_s, tooling, True)
+            stream.catch_up(now_s)
+            if not self._take_inputs(now_s, tooling):
+                return None if self._try_lump(now_s, tooling, None) else self._starve(now_s, tooling, True)
         if tooling.stock_change is not None:
             self._stock.add(now_s, *tooling.stock_change)
         tooling.taken += self._load
         self._to_start = left
-        done_s = now_s + (tooling.time_s if self._vary is None else tooling.time_s * self._vary())
+        done_s = now_s + (tooling.time_s if self._vary is None else tooling.time_s * self._vary(1))
+        if tooling.source.stream.is_long and self._try_lump(now_s, tooling, done_s):
+            return None
         agenda, action = self._agenda, self._on_piece_done
         self._pending = (done_s, action)
         return heappush(agenda.heap, (done_s, next(agenda.order), action, self._timer))
+
+    def _try_lump(self, now_s: float, tooling: Tooling, done_s: float | None) -> bool:
+        """`done_s` is when the piece in the machine is finished, if it has one."""
+        quota_left = self._to_start - self.last_pieces - 1
+        if self._starve_s:
+            quota_left -= math.ceil(self._starved_s / self._starve_s)
+        self._lump = RunLump.begin(
+            self, tooling, now_s, done_s, self._quota, quota_left, self._starve_s, self._vary
+        )
+        if self._lump is None:
+            return False
+        if done_s is None:
+            self._become("starved", now_s)
+        self._timer += 1
+        self._pending, self._run_ends_s = None, math.inf
+        self._agenda.book(self._lump.until_s, self._lump.end)
+        return True
+
+    def count_lump(self, now_s: float, started: int, made: int, starved_s: float, holds_piece: bool) -> None:
+        """What a lump has done since it last caught up."""
+        self._to_start -= started
+        self.made += made
+        self._starved_s += starved_s if self._starve_s else 0.0
+        self._seconds["starved"] += starved_s
+        self._seconds["running"] += now_s - self.since_s - starved_s
+        self.activity, self.since_s = "running" if holds_piece else "starved", now_s
+
+    def leave_lump(self, now_s: float, done_s: float | None) -> None:
+        self._lump = None
+        if done_s is None:
+            self._agenda.book(now_s, self._look_again, self._timer)
+        else:
+            self._book(done_s, self._on_piece_done)
+
+    def _look_again(self, now_s: float, timer: int) -> None:
+        if timer == self._timer and self.activity == "starved":
+            self._go_on(now_s)
+
+    def _look_after_delays(self, now_s: float, tooling: Tooling) -> None:
+        """Lumps take pieces to have come evenly since they last caught up, so they do when that changes."""
+        if (stream := tooling.source.stream).is_long:
+            for rack in tooling.source.outlets:
+                if rack.delay_s:
+                    self._agenda.book(now_s + rack.delay_s, stream.catch_up)
 
     def _take_inputs(self, now_s: float, tooling: Tooling) -> bool:
         if not tooling.is_even:
@@ -299,8 +293,10 @@ class Station:
             return self._end(now_s, EMPTY if for_piece and not self._starve_s else COMPLETE)
         self._become("starved", now_s)
         if for_piece:
-            for rack, _ in tooling.inputs:
+            for rack, pieces in tooling.inputs:
                 rack.on_piece[self.machine.name] = self._go_on
+                if self._lumps.allowed and rack.level < pieces:
+                    rack.want(now_s, self.machine.name, pieces)
         # On a perfect machine the end never moves, so one booking serves every wait of the run.
         if now_s + left_s < self._run_ends_s - _INSTANT_S:
             self._run_ends_s = now_s + left_s
@@ -360,6 +356,7 @@ class Station:
         self._become("idle", now_s)
         if self._tooling is not None and self.made:
             self._tooling.ran_until_s = now_s
+            self._look_after_delays(now_s, self._tooling)
         self._tooling = self._pending = None
         self._timer += 1
         self._run_ends_s = math.inf

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable
 
 from simulators.report.gantt import Gantt
 from simulators.simulation.model import Model, Reading
+from simulators.simulation.schedule import Row
 
 _MOST_SLICES = 240
 _FEWEST_SLICES = 20
@@ -28,6 +29,7 @@ class Recording:
     ) -> None:
         cell = model.cell
         self.seed = seed
+        self.first_schedule: list[Row] = []
         self._model = model
         slices = max(
             _FEWEST_SLICES, min(_MOST_SLICES, _MOST_SAMPLES // (len(cell.buffers) + len(cell.parts)))

@@ -52,6 +52,7 @@ class Figures:
 
     def _begin(self, now_s: float, _: object = None) -> None:
         plant = self._plant
+        plant.lumps.catch_up(now_s)
         plant.stock.peak = plant.stock.pieces
         for rack in plant.racks.values():
             rack.peak, rack.outside_peak = rack.level, rack.outside
@@ -66,6 +67,7 @@ class Figures:
         self._mark(now_s)
 
     def _mark(self, now_s: float, _: object = None) -> None:
+        self._plant.lumps.catch_up(now_s)
         self._marks.append(self._plant.stock.areas(now_s)[0])
         if self._from_stores:
             self._owed_marks.append(self._owed_area(now_s, self._every_s))
@@ -110,6 +112,7 @@ class Figures:
     def reading(self) -> Reading:
         plant = self._plant
         now_s = plant.agenda.now_s
+        plant.lumps.catch_up(now_s)
         racks = {name: rack for name, rack in plant.racks.items() if not rack.buffer.is_store}
         peaks = {}
         for name, rack in racks.items():
@@ -123,6 +126,7 @@ class Figures:
     def summary(self, violations: int) -> Summary:
         plant = self._plant
         now_s = plant.agenda.now_s
+        plant.lumps.catch_up(now_s)
         span_s = max(now_s - self._start_s, 1e-9)
         area, cost_area = plant.stock.areas(now_s)
         deadlock = find_deadlock(plant)

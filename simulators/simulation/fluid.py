@@ -10,9 +10,10 @@ from cellctl.cell.names import some
 from cellctl.errors import InputError
 from cellctl.policy.auto import rule_for
 from cellctl.policy.fluid import fluid_runs
-from simulators.scenario import no_scenario
+from simulators.scenario import ScenarioFile, no_scenario
 from simulators.simulation.figures import is_rising
 from simulators.simulation.model import MachineReading, Reading, Summary
+from simulators.simulation.schedule import Row
 from simulators.simulation.timeline import Timeline
 
 _INSTANT_S = 1e-6
@@ -23,18 +24,30 @@ def _refuse(cell: Cell, cause: str) -> NoReturn:
     raise InputError(f"--fluid can't model {cell.source}: {cause}. Leave out --fluid.")
 
 
-def _only_machine(cell: Cell) -> Machine:
-    machine, *others = cell.working_machines
-    if others:
+def _beyond_model(cell: Cell) -> str | None:
+    if len(cell.working_machines) > 1:
         names = some([each.name for each in cell.working_machines])
-        _refuse(cell, f"the model is of one machine, and the cell has {names}")
+        return f"the model is of one machine, and the cell has {names}"
     for name, part in cell.parts.items():
         if len(part.route) > 1 or part.inputs or part.split or part.yields:
-            _refuse(cell, f"in the model a part visits the machine once and leaves, and {name} does not")
+            return f"in the model a part visits the machine once and leaves, and {name} does not"
         if cell.periods or any(operation.batch > 1 for operation in part.route):
-            _refuse(cell, "the model has no batches, and no demand by date")
+            return "the model has no batches, and no demand by date"
         if part.from_store:
-            _refuse(cell, f"in the model every part arrives steadily, and {name} is drawn from a store")
+            return f"in the model every part arrives steadily, and {name} is drawn from a store"
+    return None
+
+
+def is_the_papers_model(cell: Cell, scenario: ScenarioFile) -> bool:
+    """Then a simulation of single pieces is what the continuous model is checked against."""
+    plain = not any(buffer.capacity or buffer.transport_s for buffer in cell.buffers.values())
+    return plain and not cell.calendar and scenario == no_scenario() and not _beyond_model(cell)
+
+
+def _only_machine(cell: Cell) -> Machine:
+    if cause := _beyond_model(cell):
+        _refuse(cell, cause)
+    (machine,) = cell.working_machines
     if len(machine.operations) == 1:
         _refuse(cell, f"{machine.name} has one operation, so there is nothing to choose")
     if machine.policy == "supervised":
@@ -62,7 +75,9 @@ class FluidSimulation:
         self.cell = cell
         self._machine = machine = _only_machine(cell)
         require_capacity(cell)
-        self.start_s, self.end_s = Timeline(cell, no_scenario()).measured_s(duration_s, warmup_s)
+        self.timeline = Timeline(cell, no_scenario())
+        self.start_s, self.end_s = self.timeline.measured_s(duration_s, warmup_s)
+        self._rows: list[Row] | None = None
         self._runs = fluid_runs(rule_for(replace(machine, changeover_share=None, changeovers_per_s=None)))
         self._now_s = self._changed_over_s = self._cleared_s = 0.0
         self._operation: str | None = None
@@ -102,6 +117,11 @@ class FluidSimulation:
         self._changed_over_s = self._now_s + run.changeover_s
         self._cleared_s = self._changed_over_s + run.run_s
         self._setups += 1
+        if self._rows is not None:
+            machine, name = self._machine, run.operation
+            pieces = round(run.run_s / machine.by_name[name].time_s)
+            self._rows.append(Row(machine.name, name, "changeover", self._now_s, self._changed_over_s))
+            self._rows.append(Row(machine.name, name, "run", self._changed_over_s, self._cleared_s, pieces))
         self._instant_runs = self._instant_runs + 1 if self._cleared_s - self._now_s < _INSTANT_S else 0
         if self._instant_runs > _MOST_INSTANT_RUNS:
             _refuse(self.cell, "with changeovers that take no time, runs shrink to nothing")
@@ -119,6 +139,14 @@ class FluidSimulation:
             if level > self._peaks[name]:
                 self._peaks[name] = level
         self._stock_peak = max(self._stock_peak, sum(self._levels.values()))
+
+    def keep_schedule(self) -> None:
+        self._rows = []
+
+    def schedule(self) -> list[Row]:
+        *rows, last = (row for row in self._rows or () if row.start_s <= self._now_s)
+        made = (self._now_s - last.start_s) / self._machine.by_name[last.operation].time_s
+        return [*rows, replace(last, end_s=self._now_s, pieces=min(last.pieces, round(made)))]
 
     def reading(self) -> Reading:
         peaks, self._recent_peaks = self._recent_peaks, dict(self._levels)
@@ -158,5 +186,6 @@ class FluidSimulation:
             | {machine.name: {"setups": after.setups - before.setups, **spent, **never}},
             "violations": 0,
             "deadlock": None,
+            "lumps": False,
         }
         return summary | {"rising": is_rising(summary)}

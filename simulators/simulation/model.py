@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from cellctl.cell.model import Cell
+from simulators.simulation.schedule import Row
+from simulators.simulation.timeline import Timeline
 
 Summary = dict[str, Any]
 
@@ -31,6 +33,7 @@ class MachineReading:
 
 class Model(Protocol):
     cell: Cell
+    timeline: Timeline
     start_s: float
     end_s: float
 
@@ -38,6 +41,12 @@ class Model(Protocol):
 
     def run(self) -> Summary:
         """Run to the end."""
+
+    def keep_schedule(self) -> None:
+        """Before it starts."""
+
+    def schedule(self) -> list[Row]:
+        """So far, machine by machine."""
 
     def reading(self) -> Reading: ...
 

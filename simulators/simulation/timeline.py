@@ -1,7 +1,8 @@
 """How the plant's working time lies in calendar time."""
 
 import math
-from datetime import UTC, datetime, time
+from dataclasses import replace
+from datetime import UTC, datetime, time, tzinfo
 
 from cellctl.cell.model import Cell
 from cellctl.errors import InputError
@@ -17,9 +18,12 @@ def start_wall_s(cell: Cell, scenario: ScenarioFile) -> float:
     start = scenario.start or _USUAL_START
     if not isinstance(start, datetime):
         start = datetime.combine(start, time())
-    return (
-        start if start.tzinfo else start.replace(tzinfo=cell.calendar.zone if cell.calendar else UTC)
-    ).timestamp()
+    start_s = (start if start.tzinfo else start.replace(tzinfo=zone_of(cell))).timestamp()
+    return max(start_s, cell.periods[0].from_s) if cell.periods and not scenario.start else start_s
+
+
+def zone_of(cell: Cell) -> tzinfo:
+    return cell.calendar.zone if cell.calendar else UTC
 
 
 class Timeline:
@@ -27,7 +31,7 @@ class Timeline:
     plant's, which also skips the shutdowns that the controllers were not told of."""
 
     def __init__(self, cell: Cell, scenario: ScenarioFile, wall_s: float | None = None) -> None:
-        self.calendar = cell.calendar
+        self.calendar, self.zone = cell.calendar, zone_of(cell)
         self.wall_s = wall_s if wall_s is not None else start_wall_s(cell, scenario)
         self.shutdowns = sorted(
             (self.working_s(shutdown.at), shutdown.lasts) for shutdown in scenario.shutdowns
@@ -37,6 +41,23 @@ class Timeline:
         if self.calendar is None:
             return elapsed_s
         return self.calendar.working_s(self.wall_s, self.wall_s + elapsed_s)
+
+    def reached(self, cell: Cell, duration_s: float) -> Cell:
+        """The cell with only those periods of demand through which a simulation of this length runs."""
+        first, last = cell.period_at(self.wall_s), cell.period_at(self.wall_s + duration_s - 1e-3)
+        if not cell.periods or (first, last) == (0, len(cell.periods) - 1):
+            return cell
+        steady = cell.periods[first].cell
+        periods = cell.periods[first : max(first, last) + 1]
+        return replace(cell, machines=steady.machines, parts=steady.parts, periods=periods)
+
+    def moment(self, working_s: float, begins: bool = False) -> datetime:
+        """When so much has been worked. What `begins` at the end of a shift begins with the next."""
+        at_s = self.wall_s + working_s
+        if self.calendar is not None:
+            nudge_s = 1e-5 if begins else -1e-5
+            at_s = self.calendar.after_working_s(self.wall_s, working_s + nudge_s) - nudge_s
+        return datetime.fromtimestamp(round(at_s, 3), self.zone)
 
     def working_by_s(self, wall_s: float) -> float:
         return self.working_s(wall_s - self.wall_s)

@@ -21,8 +21,10 @@ from simulators.physics.station import Station
 from simulators.plc import SoftPlc
 from simulators.scenario import ScenarioFile, no_scenario
 from simulators.simulation.figures import Figures, Summary
+from simulators.simulation.fluid import is_the_papers_model
 from simulators.simulation.model import MachineReading, Reading
 from simulators.simulation.room_waits import RoomWaits
+from simulators.simulation.schedule import Row, Schedule
 from simulators.simulation.timeline import Timeline
 
 Bounds = tuple[Mapping[str, int], Mapping[str, int]]
@@ -87,10 +89,12 @@ class VirtualLink:
     def scan(self, now_s: float, due: Now | None = None) -> None:
         simulation, plc, station = self._simulation, self.plc, self.plc.station
         self._woken = False
+        if simulation.plant.lumps.streams:
+            simulation.plant.lumps.catch_up(now_s)
         # The link is instant, so no change at the machine excuses a command that has to be refused.
         plc.beat = following(plc.beat)
         if self._watching:
-            self._watch(None)
+            self._unwatch()
         inputs, now = self._inputs, self._now
         now.link_s, now.work_s = now_s + simulation.link_lead_s, now_s + simulation.work_lead_s
         now.working = simulation.working
@@ -116,12 +120,13 @@ class VirtualLink:
                 station.last_pieces = self._last_pieces(step.command.quota, inputs)
             self._send(now_s, step.command)
         elif step.waiting == "plan" and self.controller.looks_from:
-            self._watch(self._wake_if_enough)
+            self._watch(now_s, self._wake_if_enough, self.controller.looks_from)
         elif step.waiting in ("pieces", "refused", "room"):
-            self._watch(self.wake)
+            self._watch(now_s, self.wake, None)
             for rack in self._filled:
                 if self.wake not in rack.waiting_for_room:
                     rack.waiting_for_room.append(self.wake)
+                    rack.want_room(now_s)
         if step.wake_link_s is not None or step.wake_work_s is not None:
             self._set_alarm(now_s, step)
 
@@ -168,13 +173,19 @@ class VirtualLink:
         if (work := self.state.exchange.work) is not None and work.command.seq == seq and not work.accepted:
             self.wake(now_s)
 
-    def _watch(self, wake: Callable[[float], None] | None) -> None:
-        self._watching = wake is not None
+    def _watch(self, now_s: float, wake: Callable[[float], None], counts: Mapping[str, int] | None) -> None:
+        """For these counts, or else for any piece."""
+        self._watching, name = True, self.controller.machine.name
         for rack in self._racks:
-            if wake is None:
-                rack.on_piece.pop(self.controller.machine.name, None)
-            else:
-                rack.on_piece[self.controller.machine.name] = wake
+            rack.on_piece[name] = wake
+            if self._simulation.plant.lumps.allowed and (counts is None or rack.buffer.name in counts):
+                rack.want(now_s, name, 0 if counts is None else counts[rack.buffer.name])
+
+    def _unwatch(self) -> None:
+        self._watching, name = False, self.controller.machine.name
+        for rack in self._racks:
+            rack.on_piece.pop(name, None)
+            rack.wanted.pop(name, None)
 
 
 class Simulation:
@@ -189,14 +200,17 @@ class Simulation:
         seed: int = 0,
         listener: Listener | None = None,
         bounds: Mapping[str, int] | None = None,
+        lumps: bool = False,
     ) -> None:
-        require_capacity(cell)
         self.scenario = scenario or no_scenario()
         self.listener = listener
         self.timeline = Timeline(cell, self.scenario)
         self.start_s, self.end_s = self.timeline.measured_s(duration_s, warmup_s)
-        self.cell = cell
-        self.plant = Plant(cell.at(self.timeline.wall_s), self.scenario, seed, self.timeline.working_s)
+        self.cell = cell = self.timeline.reached(cell, duration_s)
+        require_capacity(cell)
+        lumps = lumps and not is_the_papers_model(cell, self.scenario)
+        self.plant = Plant(cell.at(self.timeline.wall_s), self.scenario, seed, self.timeline.working_s, lumps)
+        self._schedules: list[Schedule] = []
         self.figures = Figures(self.plant, self.start_s, self.end_s)
         self.room_waits = RoomWaits(self.plant, self.start_s) if cell.outlets else None
         self.working = True
@@ -204,13 +218,12 @@ class Simulation:
         """How far the controllers' two clocks are ahead of the plant's."""
         self.bounds = buffer_bounds(cell) if bounds is None else bounds
         self._book_break(0.0)  # Before the first scans, in case the simulation begins outside working time.
-        first = cell.period_at(self.timeline.wall_s)
         self._figures_in = cache(lambda period: period_figures(cell.periods[period].cell))
-        limits = self._bounds_in(first) if cell.periods else (self.bounds, {})
+        limits = self._bounds_in(0) if cell.periods else (self.bounds, {})
         self.links = {
             name: VirtualLink(self, station, limits) for name, station in self.plant.stations.items()
         }
-        for period in range(first + 1, len(cell.periods)):
+        for period in range(1, len(cell.periods)):
             at_s = self.timeline.working_by_s(cell.periods[period].from_s)
             self.plant.agenda.book(at_s, self._change_demand, period)
         for at_s, lasts_s in self.timeline.shutdowns:
@@ -230,13 +243,22 @@ class Simulation:
         for name, bound in self.bounds.items():
             if not self.cell.buffers[name].is_store:
                 summary["buffers"][name]["bound"] = bound
-        return summary
+        return summary | {"lumps": bool(self.plant.lumps.streams)}
+
+    def keep_schedule(self) -> None:
+        self._schedules = [Schedule(station) for station in self.plant.stations.values()]
+
+    def schedule(self) -> list[Row]:
+        now_s = self.plant.agenda.now_s
+        self.plant.lumps.catch_up(now_s)
+        return [row for schedule in self._schedules for row in schedule.rows(now_s)]
 
     def reading(self) -> Reading:
         return self.figures.reading()
 
     def machine_reading(self, name: str) -> MachineReading:
         station = self.plant.stations[name]
+        self.plant.lumps.catch_up(self.plant.agenda.now_s)
         return MachineReading(station.seconds(self.plant.agenda.now_s), station.setups, station.set_up_for)
 
     def _bounds_in(self, period: int) -> Bounds:

@@ -19,6 +19,7 @@ from cellctl.cell.outlets import capacities_for, routing_of
 from cellctl.errors import CellctlError
 from simulators.scenario import ScenarioFile
 from simulators.simulation.model import Summary
+from simulators.simulation.timeline import Timeline
 from simulators.simulation.virtual import Simulation
 from simulators.studies.findings import scenario_loads
 from simulators.studies.parallel import Progress, run_all
@@ -80,13 +81,15 @@ class Search:
     seeds: range
     fresh_seeds: range
     jobs: int | None = None
+    lumps: bool = True
 
     @property
     def usual_runs(self) -> int:
         return 2 * (len(self.seeds) + len(self.fresh_seeds)) + 2 * _AT_ONCE - 1
 
     def run(self, progress: Progress) -> Sizing:
-        cell = self.cell.scheduled(self.policy)
+        # The racks go into the cell file, so their bounds are those of all dates to come.
+        cell = Timeline(self.cell, self.scenario).reached(self.cell, math.inf).scheduled(self.policy)
         require_capacity(cell)
         self._require_time(cell)
         raw = routing_of(cell.parts).raw
@@ -126,7 +129,15 @@ class Search:
     def _one(self, capacities: Capacities, seed: int, bounds: Mapping[str, int], told: Progress) -> Summary:
         cell = self._with(capacities).scheduled(self.policy)
         return run_model(
-            Simulation(cell, self.duration_s, _WARMUP * self.duration_s, self.scenario, seed, bounds=bounds),
+            Simulation(
+                cell,
+                self.duration_s,
+                _WARMUP * self.duration_s,
+                self.scenario,
+                seed,
+                bounds=bounds,
+                lumps=self.lumps,
+            ),
             told,
         )
 

@@ -1,5 +1,6 @@
 """A cell, a scenario and a length of time, run for each seed."""
 
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,12 +14,14 @@ from simulators.report.recording import Recording
 from simulators.scenario import ScenarioFile, no_scenario
 from simulators.simulation.fluid import FluidSimulation, fluid_warnings
 from simulators.simulation.model import Model, Summary
+from simulators.simulation.timeline import Timeline
 from simulators.simulation.virtual import Simulation
 from simulators.studies.findings import scenario_loads, scenario_warnings, warnings
 from simulators.studies.parallel import Progress, run_all
 from simulators.studies.seeds import combine
 
-_STEPS = 1000
+_STEP_S = 0.05
+"""About so often a run tells of its progress."""
 _WORTH_SHARING = 6
 """Fewer machines' plans than this are followed sooner than workers start."""
 
@@ -30,6 +33,7 @@ def unwatched(share: float) -> None:
 @dataclass(frozen=True)
 class Study:
     cell: Cell
+    """Only the periods of demand that the study reaches are kept."""
     duration_s: float
     warmup_s: float = 0.0
     scenario: ScenarioFile = field(default_factory=no_scenario)
@@ -37,6 +41,14 @@ class Study:
     fluid: bool = False
     jobs: int | None = None
     """The most runs at a time. By default, one for each core."""
+    lumps: bool = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cell", self.timeline.reached(self.cell, self.duration_s))
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.cell, self.scenario)
 
     @cached_property
     def assessment(self) -> Assessment:
@@ -52,7 +64,9 @@ class Study:
         if self.fluid:
             return FluidSimulation(self.cell, self.duration_s, self.warmup_s)
         bounds = {name: b.bound for name, b in self.assessment.buffers.items() if b.bound is not None}
-        return Simulation(self.cell, self.duration_s, self.warmup_s, self.scenario, seed, bounds=bounds)
+        return Simulation(
+            self.cell, self.duration_s, self.warmup_s, self.scenario, seed, bounds=bounds, lumps=self.lumps
+        )
 
     def run(self, progress: Progress = unwatched) -> Summary:
         return self._concluded(self._runs(self.seeds, progress))
@@ -61,14 +75,16 @@ class Study:
         """The recording is of the first seed, or of the first that ended in a deadlock."""
         model = self.model(self.seeds[0])
         recording = Recording(model, self.seeds[0])
+        model.keep_schedule()
         runs = {self.seeds[0]: run_model(model, progress, recording)}
         runs |= self._runs(self.seeds[1:], progress)
-        summary = self._concluded(runs)
+        summary, first_schedule = self._concluded(runs), model.schedule()
         if deadlock := summary["deadlock"]:
             # Only now is it known which moment the Gantt chart should show, and a run repeats exactly.
             model = self.model(deadlock["seeds"][0])
             recording = Recording(model, deadlock["seeds"][0], deadlock["since_s"], deadlock["blocked"])
             run_model(model, progress, recording)
+        recording.first_schedule = first_schedule
         return summary, recording
 
     def _runs(self, seeds: range, progress: Progress) -> dict[int, Summary]:
@@ -96,10 +112,13 @@ class Study:
 
 
 def run_model(model: Model, progress: Progress, recording: Recording | None = None) -> Summary:
-    for step in range(1, _STEPS + 1):
-        until_s = model.end_s if step == _STEPS else model.end_s * step / _STEPS
+    done, share = 0.0, 1e-6
+    while done < 1:
+        share, began_s = min(share, 1 - done), time.monotonic()
+        done = 1.0 if share == 1 - done else done + share
         if recording is not None:
-            recording.run_until(until_s)
-        model.run_until(until_s)
-        progress(1 / _STEPS)
+            recording.run_until(model.end_s * done)
+        model.run_until(model.end_s * done)
+        progress(share)
+        share *= 2 if time.monotonic() - began_s < _STEP_S else 0.5
     return model.run()

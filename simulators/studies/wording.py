@@ -7,6 +7,7 @@ from cellctl.cell.model import Cell
 from cellctl.cell.names import some
 
 ACTIVITIES = ("running", "changeover", "starved", "idle", "no_room", "blocked", "down")
+LUMPS = "Long runs were simulated in lumps of pieces. --no-lumps moves each piece by itself."
 
 
 def number(value: float) -> str:

@@ -2,7 +2,10 @@
 
 from dataclasses import replace
 
+from typer.testing import CliRunner
+
 from cellctl.cell.load import load_cell, parse_cell
+from cellctl.cli.main import build_app
 from simulators.scenario import parse_scenario
 from simulators.simulation.virtual import Simulation
 from simulators.studies.study import Study
@@ -59,6 +62,12 @@ def simulation_of(cell, duration_s, scenario="", **options):
 
 def study_of(cell, duration_s, scenario="", **options):
     return Study(cell, duration_s, scenario=scenario_of(cell, scenario), **options)
+
+
+def invoke(*arguments):
+    """A command in this process, which saves starting one."""
+    arguments = list(map(str, arguments))
+    return CliRunner().invoke(build_app(arguments), arguments)
 
 
 def saved(folder, name, text):

@@ -8,21 +8,13 @@ import subprocess
 
 import psutil
 import pytest
-from typer.testing import CliRunner
 
-from cellctl.cli.main import build_app
 from cellctl.errors import CellctlError, InputError
-from tests.simulation.rig import REJOINED, SMALL, saved
+from tests.simulation.rig import REJOINED, SMALL, invoke, saved
 from tests.support.commands import CELLCTL, CELLS, SCENARIOS, cellctl, cellctl_json
 from tests.support.waiting import wait_for
 
 LOOP = CELLS / "loop.toml"
-
-
-def invoke(*arguments):
-    """In this process, which saves starting one."""
-    arguments = list(map(str, arguments))
-    return CliRunner().invoke(build_app(arguments), arguments)
 
 
 def test_the_summary_has_its_promised_shape_and_the_loop_holds_1131_over_4000_s():
@@ -128,7 +120,7 @@ def test_compare_prints_the_ranking_and_the_lines_as_a_table_and_as_json(tmp_pat
 
 def test_a_long_run_shows_progress_on_a_terminal_and_ctrl_c_ends_it_quietly():
     terminal, its_end = pty.openpty()
-    command = [*CELLCTL, "simulate", LOOP, "--duration", "100 d", "--json"]
+    command = [*CELLCTL, "simulate", LOOP, "--duration", "9000 d", "--json"]
     environment = os.environ | {"TERM": "xterm"}
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=its_end, env=environment) as process:
         os.close(its_end)

@@ -117,7 +117,8 @@ def test_a_budget_s_line_gives_about_the_changeovers_and_stock_that_the_report_p
 
 
 def test_the_flow_shows_batches_waits_and_the_span_of_a_changing_demand():
-    oven, changing = (page_of(study_of(example(name), 7 * HOUR)) for name in ("oven-line", "changing-demand"))
+    oven = page_of(study_of(example("oven-line"), 7 * HOUR))
+    changing = page_of(study_of(example("changing-demand"), 3 * DAY, "start = 2026-01-17"))
     assert ("60 in 70 min" in oven, "rests 2 h" in oven, "0–50/h out" in changing) == (True, True, True)
 
 
