@@ -64,3 +64,8 @@ def _save(file: Path, names: _NamesFile) -> None:
         out.flush()
         os.fsync(out.fileno())
     draft.replace(file)
+    folder = os.open(file.parent, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)

@@ -24,6 +24,16 @@ def copy(source: Path, target: Path) -> None:
         raise sqlite3.DatabaseError(verdict)
 
 
+def sync(*paths: Path) -> None:
+    """A new name outlasts a power cut only once its folder is synced."""
+    for path in paths:
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("target", type=Path, help="a folder that does not exist yet")
@@ -40,7 +50,9 @@ def main() -> None:
         parser.error("there is no journal or HMI file in these folders.")
     problems = []
     try:
+        made = [folder for folder in (asked.target, *asked.target.parents) if not folder.exists()]
         asked.target.mkdir(mode=0o700, parents=True)
+        sync(*(folder.parent for folder in made))
         for name, source in sources.items():
             # A file gets its name only when it is whole, and one damaged file costs no other its backup.
             with tempfile.TemporaryDirectory(dir=asked.target) as scratch:
@@ -49,7 +61,10 @@ def main() -> None:
                 except sqlite3.Error as error:
                     problems.append(f"{source} was not copied: {error}.")
                 else:
-                    print((Path(scratch) / name).rename(asked.target / name))
+                    sync(Path(scratch) / name)
+                    kept = (Path(scratch) / name).rename(asked.target / name)
+                    sync(asked.target)
+                    print(kept)
     except OSError as error:
         parser.error(f"{error.filename}: {error.strerror}. Name a new folder that can be written.")
     if problems:

@@ -12,7 +12,7 @@ import time
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
-from backup import copy
+from backup import copy, sync
 
 LAST_RECORD = "SELECT ifnull(max(id), 0) FROM records"
 
@@ -65,7 +65,9 @@ def restore(source: Path, target: Path) -> None:
         for suffix in ("-wal", "-shm", ""):
             with suppress(FileNotFoundError):
                 os.rename(f"{target}{suffix}", f"{aside}{suffix}")
+        sync(draft, target.parent)
         draft.rename(target)
+        sync(target.parent)
     print(f"{target} is restored." + f" The file that it replaces is kept as {aside}." * Path(aside).exists())
 
 

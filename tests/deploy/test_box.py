@@ -169,3 +169,25 @@ def test_a_damaged_copy_replaces_nothing(tmp_path, state):
     before = sorted(state.iterdir())
     assert "was not restored" in restore(state, copy).stderr
     assert sorted(state.iterdir()) == before
+
+
+def test_a_backup_and_a_restore_sync_the_folder_after_they_give_a_file_its_name(tmp_path, monkeypatch):
+    def noting(descriptor):
+        if (path := Path(f"/proc/self/fd/{descriptor}").resolve()).is_dir():
+            synced[path] = {it.name for it in path.iterdir()}
+
+    def run(script, *arguments):
+        monkeypatch.setattr(sys, "argv", [script, *map(str, arguments)])
+        runpy.run_path(str(DEPLOY / "box" / script), run_name="__main__")
+
+    synced, name = {}, "hmi.history.db"
+    for folder in ("state", "new"):
+        (tmp_path / folder).mkdir()
+    with closing(sqlite3.connect(tmp_path / "state" / name)) as history:
+        history.execute("CREATE TABLE samples (at)")
+    monkeypatch.syspath_prepend(DEPLOY / "box")
+    monkeypatch.setattr(os, "fsync", noting)
+    run("backup.py", tmp_path / "backups/monday", tmp_path / "state")
+    run("restore.py", tmp_path / "new", tmp_path / "backups/monday" / name)
+    for folder, entry in (("", "backups"), ("backups", "monday"), ("backups/monday", name), ("new", name)):
+        assert entry in synced.get(tmp_path / folder, ())
