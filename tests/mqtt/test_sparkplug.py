@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from structlog.testing import capture_logs
 
 from cellctl.control.handshake import Code, Command
 from cellctl.links.image import Image, Unknown
@@ -108,11 +109,38 @@ async def test_aliases_come_from_the_birth_and_a_gap_calls_for_another(broker, c
 async def test_a_quiet_node_lives_until_the_death_with_its_own_number(broker, cell, edge):
     async with watching(cell, site_with(broker.url, NODE, 'stale_after = "0.4 s"')) as watch:
         await edge.say("NBIRTH", 0, session(2), *COUNTS)
-        await edge.say("NDEATH", None, session(1))
         await eventually(lambda: (watch.image.age_s("count A.1") or 0) > 0.6 and watch.scan() == (1, 2))
         await edge.say("NDEATH", None, session(2))
         await eventually(lambda: watch.image.last("count A.1") == Unknown("the node has died"))
         assert watch.scan() == (None, None)
+
+
+@pytest.mark.parametrize("device", ["", "d"])
+async def test_a_will_with_another_number_calls_for_a_birth_and_without_one_the_counts_go(
+    broker, cell, edge, device
+):
+    async def be_born():
+        await edge.say("NBIRTH", 0, session(1), *(() if device else COUNTS))
+        if device:
+            await edge.say("DBIRTH", 1, *COUNTS, device=device)
+
+    connection = NODE + ', device = "d"' * bool(device)
+    async with watching(cell, site_with(broker.url, connection, 'stale_after = "1.5 s"')) as watch:
+        await eventually(lambda: edge.asked)
+        await be_born()
+        await watch.shows(1, 2)
+        edge.asked.clear()
+        with capture_logs() as logged:
+            await edge.say("NDEATH", None, session(0))
+            await eventually(lambda: edge.asked)
+        assert "bdSeq 0" in logged[0]["problem"]
+        await be_born()
+        await eventually(lambda: watch.image.age_s("count A.1") > 1.8)
+        assert watch.seen == [(None, None), (1, 2)], "the late will of a living node costs nothing"
+
+        await edge.say("NDEATH", None, session(0))
+        await watch.shows(None, None)
+        assert "bdSeq 0" in watch.image.last("count A.1").reason
 
 
 async def test_a_device_is_followed_among_others_through_rebirth_and_death(broker, cell, edge):

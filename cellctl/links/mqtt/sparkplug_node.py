@@ -40,6 +40,8 @@ class Node:
         self._device = device
         self.declared: dict[str, Declared] | None = None
         self.needs_birth = True
+        self.doubt: str | None = None
+        """Why the node may have died, until it is heard again."""
         self._names: dict[int, str] = {}
         self._members: dict[str, list[str]] = {}
         self._session_number: int | None = None
@@ -52,6 +54,7 @@ class Node:
                 raise Malformed(arrival.problem)
             if kind == "NDEATH":
                 return self._death(message)
+            self.doubt = None
             news = self._in_order(kind, message)
             if device == self._device:
                 if kind == "DDEATH":
@@ -65,15 +68,22 @@ class Node:
             return self._lose(str(problem), needs_birth=True)
         return news
 
+    def presume_dead(self) -> News:
+        self._seq = self._session_number = None
+        return self._lose(f"{self.doubt}, and no birth has followed", needs_birth=True)
+
     def _lose(self, reason: str, needs_birth: bool) -> News:
         # The aliases go too: what was missed may have been a birth that changed them.
         self.declared, self._names, self.needs_birth = None, {}, needs_birth
+        self.doubt = None
         return News(lost=reason)
 
     def _death(self, message: Any) -> News:
         number = _session_number(message)
         if None not in (number, self._session_number) and number != self._session_number:
-            return News()  # The late will of a connection that the node has since replaced.
+            # Either the late will of an earlier connection, or a node that numbers its will wrongly.
+            self.doubt = f"a will came with bdSeq {number}, where the birth had {self._session_number}"
+            return News()
         self._seq = self._session_number = None
         return self._lose("the node has died", needs_birth=False)
 

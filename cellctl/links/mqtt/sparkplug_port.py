@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
+import structlog
+
 from cellctl.links.image import Image, Unknown
 from cellctl.links.mqtt import sparkplug_wire as wire
 from cellctl.links.mqtt.base import BrokerPort
@@ -20,7 +22,11 @@ _FIRST_PAUSE_S = 0.25
 _LONGEST_PAUSE_S = 30.0
 """Between requests for a rebirth, which every other listener on the broker has to digest too."""
 _SETTLED_S = 3.0
+_LONGEST_DOUBT_S = 3.0
+"""How long a node that may have died has to answer, unless its values go stale sooner."""
 _NOT_DECLARED = Unknown("the birth has no value for this metric")
+
+log = structlog.get_logger()
 
 
 class SparkplugPort(BrokerPort):
@@ -34,6 +40,7 @@ class SparkplugPort(BrokerPort):
         self._order = Order(connection.reorder_timeout)
         self._asked_s = -math.inf
         self._pause_s = 0.0
+        self._doubted_s = -math.inf
 
     def topics(self) -> list[str]:
         # Every device of the node, because they share one run of sequence numbers.
@@ -48,9 +55,12 @@ class SparkplugPort(BrokerPort):
     def tick(self) -> None:
         for overdue in self._order.overdue(time.monotonic()):
             self._take(overdue)
+        patience_s = min(self._image.stale_after_s, _LONGEST_DOUBT_S)
+        if self.node.doubt and time.monotonic() - self._doubted_s > patience_s:
+            self._void(str(self.node.presume_dead().lost))
         if self.node.declared is not None:
             self._image.alive()  # From its birth until its will, however seldom its values change.
-        if not self.node.needs_birth and time.monotonic() - self._asked_s > _SETTLED_S:
+        if not self._wants_birth and time.monotonic() - self._asked_s > _SETTLED_S:
             self._pause_s = 0.0
         self._ask_for_birth()
 
@@ -64,7 +74,11 @@ class SparkplugPort(BrokerPort):
         self._ask_for_birth()
 
     def _take(self, arrival: Arrival) -> None:
-        news = self.node.take(arrival)
+        doubted, news = self.node.doubt, self.node.take(arrival)
+        if self.node.doubt and not doubted:
+            self._doubted_s = time.monotonic()
+            remedy = "If the node has died, have it give its will and its birth the same bdSeq."
+            log.warning("will_mismatch", node=self._connection.node, problem=self.node.doubt, remedy=remedy)
         if news.lost is not None:
             self._void(news.lost)
         if news.shows_life:
@@ -85,9 +99,13 @@ class SparkplugPort(BrokerPort):
         self._image.forget()
         self._image.update({point.signal: Unknown(reason) for point in self._addresses.reads})
 
+    @property
+    def _wants_birth(self) -> bool:
+        return self.node.needs_birth or self.node.doubt is not None
+
     def _ask_for_birth(self) -> None:
         now_s = time.monotonic()
-        if not (self._may_ask and self.node.needs_birth and now_s - self._asked_s >= self._pause_s):
+        if not (self._may_ask and self._wants_birth and now_s - self._asked_s >= self._pause_s):
             return
         message = wire.new_message()
         wire.add_metric(message, wire.REBIRTH, wire.TYPES["Boolean"], True)
