@@ -19,7 +19,7 @@ _POLLED = {"max_reads_per_second": 200}
 
 
 async def measure(link: LinkName) -> dict[str, list[float]]:
-    polled = link == "modbus"
+    polled = link in ("modbus", "s7")
     async with open_rig({"cellctl": link, "echo": link}, plc_keys=_POLLED if polled else {}) as rig:
         for plc in rig.plcs.values():
             plc.from_first_read = polled  # The wait for a poll is the business of `gaps`.

@@ -7,9 +7,10 @@ from urllib.parse import urlsplit
 from pymodbus.client import AsyncModbusTcpClient
 
 from benchmarks.echo import COUNTS, FIELDS, keep_beating, recorder
-from cellctl.links.modbus.register_map import MAP_WORDS, register_map
+from cellctl.links.modbus.registers import MAP_WORDS, ModbusRegister
+from cellctl.links.polled.register_map import register_map
 
-_MAP = register_map(0)
+_MAP = register_map(ModbusRegister("holding", 0))
 
 
 async def echo(url: str, _machine: str, file: str) -> None:

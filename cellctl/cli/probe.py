@@ -19,7 +19,8 @@ def probe(
     target: Annotated[
         str,
         typer.Argument(
-            metavar="CELL|URL", help="A cell file, or an opc.tcp://, mqtt://, mqtts:// or modbus:// address."
+            metavar="CELL|URL",
+            help="A cell file, or an opc.tcp://, mqtt://, mqtts://, modbus:// or s7:// address.",
         ),
     ],
     site_file: Annotated[
@@ -33,11 +34,12 @@ def probe(
         str | None, typer.Option(help="With a broker: the topic filter; # if not given.")
     ] = None,
     registers: Annotated[
-        str | None, typer.Option(help="With a Modbus device: which, as in 40001-40040 or input:0-input:7.")
+        str | None, typer.Option(help="With Modbus or S7: which, as in 40001-40040 or DB1.DBW0-DB1.DBW78.")
     ] = None,
     unit: Annotated[
         int | None, typer.Option(min=0, max=255, help="With a Modbus device: its unit id.")
     ] = None,
+    slot: Annotated[int | None, typer.Option(min=0, max=31, help="With an S7 PLC: its CPU's slot.")] = None,
     listen: Annotated[str, typer.Option(help="How long to wait for heartbeats and messages.")] = "3 s",
     allow_unsecured: Annotated[
         bool, typer.Option("--allow-unsecured", help="With a URL: permit a link without encryption.")
@@ -52,18 +54,26 @@ def probe(
     listen_s = duration_s("--listen", listen)
     is_url = "://" in target
     starts = {"--node": node, "--topic": topic, "--registers": registers}
-    own = kind_at(target).exploring.flag if is_url else None
-    places = {kind.exploring.flag: kind.exploring.place for kind in KINDS.values()}
+    kind = kind_at(target) if is_url else None
+    own = None if kind is None else kind.exploring.flag
+    places = {
+        flag: " or ".join(
+            dict.fromkeys(it.exploring.place for it in KINDS.values() if it.exploring.flag == flag)
+        )
+        for flag in starts
+    }
     for flag, misplaced, place in (
         ("--machine", machine is not None and is_url, "a cell file"),
         *((flag, start is not None and flag != own, places[flag]) for flag, start in starts.items()),
-        ("--unit", unit is not None and own != "--registers", places["--registers"]),
+        ("--unit", unit is not None and kind is not KINDS["modbus"], KINDS["modbus"].exploring.place),
+        ("--slot", slot is not None and kind is not KINDS["s7"], KINDS["s7"].exploring.place),
         ("--allow-unsecured", allow_unsecured and not is_url, "an address; the site file has its own key"),
     ):
         if misplaced:
             raise InputError(f"{flag}: this goes only with {place}. Leave it out.")
     if own is not None:
-        _explore(target, site_file, starts[own], unit, listen_s, allow_unsecured, as_json)
+        keys = {key: number for key, number in (("unit", unit), ("slot", slot)) if number is not None}
+        _explore(target, site_file, starts[own], keys, listen_s, allow_unsecured, as_json)
     elif site_file is None:
         raise InputError("--site: missing. Give the site file, or an address such as opc.tcp://HOST:4840.")
     else:
@@ -74,7 +84,7 @@ def _explore(
     url: str,
     site_file: Path | None,
     start: str | None,
-    unit: int | None,
+    keys: dict[str, int],
     listen_s: float,
     allow_unsecured: bool,
     as_json: bool,
@@ -86,9 +96,7 @@ def _explore(
     from cellctl.site.survey import connection_to, explore
 
     site = None if site_file is None else load_site(site_file)
-    connection = connection_to(url, site, allow_unsecured)
-    if unit is not None:
-        connection = connection.model_copy(update={"unit": unit})
+    connection = connection_to(url, site, allow_unsecured).model_copy(update=keys)
     findings, problem = [], None
     try:
         findings = asyncio.run(explore(connection, site.folder if site else Path(), start, listen_s))
@@ -133,6 +141,11 @@ def _inspect(
     if faulty:
         raise CellctlError(f"The wiring of {', '.join(faulty)} needs mending.")
     if not as_json:
+        if any(found.mode == "automatic" for found in surveys.values()):
+            print(
+                "NOTE: the probe can't tell whether the PLC has each recipe, nor whether a count is the"
+                " right buffer's. `cellctl try` shows both."
+            )
         print("Nothing to mend.")
 
 
@@ -174,5 +187,8 @@ def _print_findings(findings: "list[Finding]") -> None:
         if f.mend:
             remedies.setdefault(f.mend, []).append(f.signal)
     console().print(table)
+    for f in findings:
+        if f.note:
+            print(printable(f"NOTE {f.signal}: {f.note}"))
     for remedy, signals in remedies.items():
         print(f"MEND {printable(', '.join(signals))}: {printable(remedy)}")

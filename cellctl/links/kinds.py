@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Literal
 from cellctl.links.modbus.registration import MODBUS, ModbusConnection
 from cellctl.links.mqtt.registration import MQTT, SPARKPLUG, MqttConnection, SparkplugConnection
 from cellctl.links.opcua.registration import OPCUA, OpcUaConnection
+from cellctl.links.s7.registration import S7, S7Connection
 
-KINDS = {kind.name: kind for kind in (OPCUA, MQTT, SPARKPLUG, MODBUS)}
-Connection = OpcUaConnection | MqttConnection | SparkplugConnection | ModbusConnection
+KINDS = {kind.name: kind for kind in (OPCUA, MQTT, SPARKPLUG, MODBUS, S7)}
+Connection = OpcUaConnection | MqttConnection | SparkplugConnection | ModbusConnection | S7Connection
 
 if TYPE_CHECKING:
     LinkName = str

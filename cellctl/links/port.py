@@ -1,6 +1,6 @@
 """What every protocol gives the controller: one connection that keeps an image current."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -55,6 +55,16 @@ class Finding:
     writable: bool | None = None
     mend: str | None = None
     """What to do about it, if something is wrong."""
+    note: str | None = None
+    """What its address was taken to mean, where it could mean something else."""
+
+
+def read_twice(signal: str, sharing: Iterable[str]) -> str | None:
+    """The remedy for a level that is where another is. One counter may well serve two buffers."""
+    twins = [it for it in sharing if it != signal and it.startswith("count ")]
+    if signal.startswith("count ") and twins:
+        return f"{twins[0]} is read from here too. Give each buffer its own count."
+    return None
 
 
 class LinkError(Exception):

@@ -42,7 +42,7 @@ def faults(kind, text):
 def test_every_example_fits_its_schema():
     files = [("cell", path.read_text()) for path in CELLS.glob("*.toml")] + [("cell", LOOP + CALENDAR)]
     files += [("scenario", path.read_text()) for path in SCENARIOS.glob("*.toml")]
-    files += [("site", site(link)) for link in ("opcua", "mqtt", "sparkplug", "modbus")]
+    files += [("site", site(link)) for link in ("opcua", "mqtt", "sparkplug", "modbus", "s7")]
     assert len(files) > 15
     assert [faults(kind, text) for kind, text in files] == [[]] * len(files)
 

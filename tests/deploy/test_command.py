@@ -18,7 +18,7 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-@pytest.mark.parametrize("link", ["opcua", "modbus"])
+@pytest.mark.parametrize("link", ["opcua", "modbus", "s7"])
 def test_a_printed_site_file_gives_what_can_work_and_says_why_not_the_rest(tmp_path, link):
     cell = CELLS / "loop.toml"
     write_toml(tmp_path / "site.toml", printed_site(cell, link, 4840))

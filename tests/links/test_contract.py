@@ -3,6 +3,9 @@
 import asyncio
 import json
 import re
+import socket
+import time
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
@@ -18,6 +21,7 @@ from cellctl.site.template import ports_needed, site_text
 from simulators.servers.by_link import serve
 from tests.links.bench import IDLE, PRESS, BenchPlc, cell_from, running
 from tests.links.cable import Cable
+from tests.support import snap7_c
 from tests.support.mosquitto import Mosquitto
 from tests.support.waiting import eventually, free_ports
 
@@ -32,13 +36,14 @@ class Plant:
     text: str
     broker: Mosquitto | None
     faces: list
+    server: Callable
 
     @property
     def face(self):
         return self.faces[0]
 
     def serve(self):
-        return serve(self.faces, parse_site(self.text))
+        return self.server(self.faces, parse_site(self.text))
 
     def controller(self, text=None, on_change=lambda: None, face=None):
         return running((face or self.face).machine, parse_site(text or self.text), on_change)
@@ -49,14 +54,15 @@ def cell_text():
     return PRESS
 
 
-@pytest.fixture(params=KINDS)
+@pytest.fixture(params=[*KINDS, "s7 on the C server"])
 async def plant(request, tmp_path, cell_text):
-    link, cell = request.param, cell_from(tmp_path, cell_text)
+    link, cell = request.param.split()[0], cell_from(tmp_path, cell_text)
+    server = serve if request.param in KINDS else snap7_c.serve
     port = free_ports(ports_needed(cell, link))
     before = asyncio.all_tasks()
     with Mosquitto(tmp_path, port=port) if KINDS[link].brokered else nullcontext() as broker:
         faces = [BenchPlc(machine) for machine in cell.working_machines]
-        yield Plant(link, cell, port, site_text(cell, link, port), broker, faces)
+        yield Plant(link, cell, port, site_text(cell, link, port), broker, faces, server)
     assert [face.breaches for face in faces] == [[]] * len(faces)
     await eventually(lambda: not asyncio.all_tasks() - before - {asyncio.current_task()})
 
@@ -155,6 +161,27 @@ async def test_a_half_open_connection_is_replaced(plant):
             await eventually(lambda: plant.face.commands == [command_tags(RUN, 1)])
 
 
+async def test_a_slow_name_lookup_is_waited_for_and_a_failed_one_keeps_the_last_address(plant, monkeypatch):
+    name, usual, lookups = f"plc-{plant.port}.localhost", socket.getaddrinfo, []
+
+    def slow_and_then_down(host, *others, **options):
+        if host != name:
+            return usual(host, *others, **options)
+        lookups.append(host)
+        if lookups[1:]:
+            raise socket.gaierror(socket.EAI_AGAIN, "Temporary failure in name resolution")
+        time.sleep(1.2)
+        return usual("127.0.0.1", *others, **options)
+
+    monkeypatch.setattr(socket, "getaddrinfo", slow_and_then_down)
+    text = re.sub(r"(url = .*)127.0.0.1(.*)", rf"\1{name}\2\nallow_unsecured = true", plant.text)
+    async with plant.serve():
+        for connections in (1, 2):
+            async with plant.controller(text) as wiring:
+                await eventually(lambda wiring=wiring: known(wiring))
+            assert len(lookups) >= connections
+
+
 async def test_shadow_mode_reads_counts_and_can_not_write(plant):
     async with plant.serve(), plant.controller(plant.text.replace('"automatic"', '"shadow"')) as wiring:
         await eventually(lambda: wiring.snapshot().counts == {"A.1": 10, "B.1": 11})
@@ -194,6 +221,8 @@ async def test_a_tag_may_have_any_address(plant):
     prefix = "ns=2;s=" if plant.link == "opcua" else ""
     if plant.link == "modbus":  # Its map moves only as a whole.
         plant.text = plant.text.replace('"holding:0"', "41001").replace("high_first", "low_first")
+    elif plant.link == "s7":
+        plant.text = plant.text.replace("db = 100", "db = 7\nbase = 300").replace("DB100.DBD64", "MW11")
     else:
         plant.text += f"[machines.Press.tags]\nState = '{prefix}DB 1.St[2]'\nCmdSeq = '{prefix}In/Nr.'\n"
     async with plant.serve(), plant.controller() as wiring:

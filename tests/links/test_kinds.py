@@ -12,6 +12,7 @@ LIBRARIES = {
     "mqtt": {"aiomqtt"},
     "sparkplug": {"aiomqtt", "google.protobuf"},
     "modbus": {"pymodbus"},
+    "s7": {"snap7"},
 }
 SCRIPT = """
 import sys

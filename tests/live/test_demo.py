@@ -96,7 +96,7 @@ def test_awkward_names_and_a_scenario_work_on_every_link(tmp_path):
     )
     common = [cell, "--speed", 100, "--duration", "400 s", "--scenario", scenario]
     for live in side_by_side(
-        *([*common, "--link", link] for link in ("opcua", "mqtt", "sparkplug", "modbus"))
+        *([*common, "--link", link] for link in ("opcua", "mqtt", "sparkplug", "modbus", "s7"))
     ):
         assert (live["violations"], live["measured_s"]) == (0, 400)
         assert live["machines"]["-Presse é/1 #+"]["down_s"] == pytest.approx(40, abs=0.01)

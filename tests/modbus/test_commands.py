@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 from cellctl.errors import InputError
-from cellctl.links.modbus.register_map import register_map
+from cellctl.links.modbus.registers import ModbusRegister
+from cellctl.links.polled.register_map import register_map
 from cellctl.site.file import parse_site
 from cellctl.site.template import site_text
 from tests.links.bench import cell_from
@@ -41,6 +42,11 @@ PAGE = (ROOT / "docs" / "modbus.md").read_text()
             'counts."A.1".in: .* 16 bits',
         ),
         (
+            '"holding:30:int32"',
+            '{ in = "40031:bcd", out = "40033:bcd", bits = 16, max = 9 }',
+            'counts."A.1".in: a BCD counter',
+        ),
+        (
             "[machines.Press.counts]",
             '[machines.Press.tags]\nMade = "40050"\n[machines.Press.counts]',
             "tags.Made: on Modbus",
@@ -56,7 +62,7 @@ def test_a_mistake_in_the_site_file_is_named_with_its_key(tmp_path, old, new, sa
 
 def test_the_manuals_map_is_the_controllers():
     rows = re.findall(r"^\| (\d+)–(\d+) \| \w+ \| (.*) \|$", PAGE, re.MULTILINE)
-    registers = register_map(0)
+    registers = register_map(ModbusRegister("holding", 0))
     for first, last, holds in rows:
         own = [tag for tag, it in registers.items() if int(first) <= it.offset and it.end - 1 <= int(last)]
         assert re.findall(r"`(\w+)`", holds) == own
@@ -67,6 +73,7 @@ async def test_the_probe_passes_sound_wiring_lists_registers_and_writes_nothing(
     async with Device(tmp_path) as device:
         found = json.loads(await command(*device.probe(), "--json"))
         assert found["machines"]["Press"]["counts"] == {"A.1": 10, "B.1": 11}
+        assert re.search("can't tell.*recipe.*cellctl try", await command(*device.probe()))
         url = f"modbus://127.0.0.1:{device.port}"
         listed = json.loads(await command("probe", url, "--unit", 4, "--registers", "40031:int32", "--json"))
         assert [(it["signal"], it["address"], it["value"]) for it in listed["tags"][:2]] == [
@@ -78,7 +85,9 @@ async def test_the_probe_passes_sound_wiring_lists_registers_and_writes_nothing(
         assert "--registers: give up to" in await command(
             "probe", url, "--registers", "40009-30001", status=2
         )
-        device.text = device.text.replace("holding:30:int32", "40021")
+        device.text = device.text.replace("holding:30:int32", "40033:int32")
+        assert "count B.1 is read from here too" in await command(*device.probe(), status=1)
+        device.text = device.text.replace("40033:int32", "40021")
         assert "within the handshake's map" in await command(*device.probe(), status=1)
         device.beat_at = 37
         assert "HEARTBEAT NOT COUNTING" in await command(*device.probe(), status=1)

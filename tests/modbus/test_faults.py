@@ -5,18 +5,10 @@ import struct
 
 import pytest
 
-from cellctl.control.handshake import Code, Command
 from cellctl.links.port import LinkError
-from tests.modbus.device import DONE_SEQ, ENDING, MARK, Device
+from tests.modbus.device import DONE_SEQ, ENDING, MARK, RUN, A, B, Device, shows
 from tests.opcua.rig import command
 from tests.support.waiting import eventually
-
-RUN = Command(7, Code.RUN, recipe=2, quota=300, starve_s=90.5, beat=12, boots=1)
-A, B = "holding:30:int32", "holding:32:int32"
-
-
-def shows(wiring, first, second):
-    return eventually(lambda: wiring.snapshot().counts == {"A.1": first, "B.1": second})
 
 
 async def test_the_map_and_its_counts_are_one_read_and_the_number_is_written_last_and_alone(tmp_path):
@@ -43,6 +35,9 @@ async def test_the_map_and_its_counts_are_one_read_and_the_number_is_written_las
         ("input:0:uint32", "low_first", [0xFFFF, 0xFFFF], None),
         ("input:0:float32", "low_first", [0, 0x4140], 12),
         ("input:0:float32", "high_first", [0x7FC0, 0], None),
+        ("30001:bcd", "high_first", [0x1209], 1209),
+        ("30001:bcd", "high_first", [0x001A], None),
+        ("30001:bcd32", "low_first", [0x3456, 0x0012], 123_456),
     ],
 )
 async def test_a_source_gives_counts_of_each_type_in_either_word_order(tmp_path, typed, order, words, count):
@@ -69,7 +64,7 @@ async def test_a_source_gives_counts_of_each_type_in_either_word_order(tmp_path,
         (b"\x04\x06" + bytes(6), "gave 3 registers for 2"),
         (b"\x04\x04\x00\x00", "cut short"),
         (b"\x04\x03\x00\x00\x00", "gave 1 registers for 2"),
-        (b"\x03\x04" + bytes(4), "no answer"),
+        (b"\x03\x04" + bytes(4), "makes no sense"),
         (None, "no answer"),
     ],
 )

@@ -2,6 +2,7 @@
 
 import datetime
 import ipaddress
+import ssl
 import subprocess
 
 import pytest
@@ -22,25 +23,26 @@ LOGIN = 'user = "press"\npassword = { env = "BROKER_PASSWORD" }'
 TRUST = 'ca_file = "ca.crt"\n'
 
 
-def issue(folder, name, issuer=None, days=1, password=None):
+def issue(folder, name, issuer=None, days=1, password=None, plain=False):
     key = ec.generate_private_key(ec.SECP256R1())
     subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
     issuer_name, issuer_key = issuer or (subject, key)
     now = datetime.datetime.now(datetime.UTC)
     usage = x509.KeyUsage(True, False, False, False, False, issuer is None, False, False, False)
-    certificate = (
+    draft = (
         x509.CertificateBuilder(issuer_name, subject, key.public_key(), x509.random_serial_number())
         .not_valid_before(now - datetime.timedelta(days=9))
         .not_valid_after(now + datetime.timedelta(days=days))
         .add_extension(x509.BasicConstraints(issuer is None, None), True)
-        .add_extension(usage, True)
         .add_extension(x509.SubjectKeyIdentifier.from_public_key(key.public_key()), False)
-        .add_extension(x509.AuthorityKeyIdentifier.from_issuer_public_key(issuer_key.public_key()), False)
         .add_extension(
             x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address("127.0.0.1"))]), False
         )
-        .sign(issuer_key, hashes.SHA256())
     )
+    if not plain:
+        signer = x509.AuthorityKeyIdentifier.from_issuer_public_key(issuer_key.public_key())
+        draft = draft.add_extension(usage, True).add_extension(signer, False)
+    certificate = draft.sign(issuer_key, hashes.SHA256())
     pem = serialization.Encoding.PEM
     lock = (
         serialization.BestAvailableEncryption(password.encode()) if password else serialization.NoEncryption()
@@ -116,6 +118,23 @@ async def test_a_broker_that_wants_a_certificate_takes_only_one_from_its_authori
 async def test_a_broker_that_can_not_be_trusted_is_explained(folder, certificate, origin, keys, complaint):
     with secured(folder, certificate=certificate) as broker, pytest.raises(LinkError, match=complaint):
         await echo(folder, broker, keys, origin)
+
+
+async def test_an_authority_without_key_usages_is_trusted_whatever_pythons_defaults(folder, monkeypatch):
+    """That is what `openssl req -new -x509` makes, as Mosquitto's manual has it."""
+
+    def as_in_python_3_13(**options):
+        context = usual(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN
+        return context
+
+    usual = ssl.create_default_context
+    monkeypatch.setattr(ssl, "create_default_context", as_in_python_3_13)
+    issue(folder, "broker", issue(folder, "ca", plain=True), plain=True)
+    with secured(folder) as broker:
+        assert await echo(folder, broker, TRUST)
+        with pytest.raises(LinkError, match="not trusted"):
+            await echo(folder, broker, 'ca_file = "stranger.crt"')
 
 
 async def test_tls_never_falls_back_to_plain_text(folder, broker):

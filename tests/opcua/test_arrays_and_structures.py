@@ -64,9 +64,43 @@ async def test_counts_are_read_by_index_from_one_array(tmp_path, identifier):
 async def test_a_node_with_exactly_that_id_comes_first_and_a_matrix_takes_two_indexes():
     async with Plc() as plc:
         await add(plc, "Racks", ua.Variant([[1, 2, 3], [4, 5, 6]], T.Int32))
+        await add(plc, "Racks[0,0]", 1)
         await add(plc, "Racks[0,1]", 99)
         async with linked(plc.url, ids=ids("s=Racks[0,1]", "s=Racks[1,2]")) as link:
             assert (link.image.last("Count1"), link.image.last("Count2")) == (99, 6)
+
+
+@pytest.mark.parametrize(("first", "as_children"), [(1, True), (1, False), (2, True), (-1, False)])
+async def test_an_array_whose_elements_have_nodes_is_never_also_read_by_position(first, as_children):
+    lacking = 2 if first < 0 else first - 1
+    async with Plc() as plc:
+        array = await add(plc, "Buf", ua.Variant([5, 6, 7], T.Int16))
+        for index, pieces in enumerate([5, 6, 7], first):
+            parent = array if as_children else plc.folder
+            await parent.add_variable(ua.NodeId(f"Buf[{index}]", plc.index), str(index), pieces)
+        async with linked(plc.url, ids=ids(f"s=Buf[{lacking}]", "s=Racks")) as link:
+            assert f"start at [{first}]" in str(link.image.last("Count1"))
+        async with linked(plc.url, ids=ids(f"s=Buf[{first}]", f"s=Buf[{first + 2}]")) as link:
+            assert (link.image.last("Count1"), link.image.last("Count2")) == (5, 7)
+
+
+async def test_the_probe_says_how_an_array_is_counted_and_flags_two_counts_on_one_element(tmp_path):
+    async def probe(first, second, status):
+        def edit(text):
+            return text.replace("s=Count1", first).replace("s=Count2", second)
+
+        return await command(*probe_of_a(tmp_path, plc.port, edit), status=status)
+
+    async with Plc() as plc:
+        await add(plc, "Racks", ua.Variant([1, 2, 3], T.Int16))
+        array = await add(plc, "Buf", ua.Variant([5, 6], T.Int16))
+        await array.add_variable(ua.NodeId("Buf[1]", plc.index), "1", 5)
+        output = await probe("s=Buf[1]", "s=Racks[1]", 0)
+        assert "NOTE count P.1: Buf is indexed as the server names its elements" in output
+        assert "NOTE count P.4: Racks is indexed by position, from [0]" in output
+        remedies = remedies_in(await probe("s=Racks[1]", "s=Racks[01]", 1))
+        assert "count P.4 is read from here too" in remedies["count P.1"]
+        assert "start at [1]" in remedies_in(await probe("s=Buf[0]", "s=Buf[1]", 1))["count P.1"]
 
 
 async def test_counts_are_read_by_member_through_nesting_arrays_options_and_a_vendors_types():

@@ -1,7 +1,7 @@
 """Modbus TCP as a kind of link."""
 
 from cellctl.links.kind import Exploring, LinkKind
-from cellctl.links.modbus.register_map import MAP_WORDS
+from cellctl.links.modbus.registers import MAP_WORDS
 from cellctl.links.modbus.settings import ModbusConnection
 
 __all__ = ["MODBUS", "ModbusConnection"]

@@ -11,6 +11,7 @@ import aiomqtt
 
 from cellctl.errors import InputError
 from cellctl.links.clients import HMI_CLIENT, random_id
+from cellctl.links.lookup import Address, addresses_of
 from cellctl.links.mqtt import transport
 from cellctl.links.mqtt.session import Session
 from cellctl.links.mqtt.settings import Broker
@@ -78,11 +79,11 @@ class Dialer:
 
     async def _first_to_answer(self, name: str, will: aiomqtt.Will | None) -> Session:
         """One patient try, for a slow broker, and beside it fresh ones, for a network just restored."""
-        addresses = await transport.resolve(self.broker)
+        addresses = await addresses_of(self.broker.host, self.broker.port)
         chosen = self.broker.client_id
         sessions: dict[asyncio.Task[None], Session] = {}
 
-        async def log_in(session: Session, order: list[transport.Address]) -> None:
+        async def log_in(session: Session, order: list[Address]) -> None:
             line = await transport.open_socket(order, self.broker.host, self._tls)
             if chosen and any(other.line for other in sessions.values()):
                 line.close()  # A second login with one id would throw the first off the broker.

@@ -5,12 +5,11 @@ import socket
 import ssl
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from cellctl.errors import InputError
+from cellctl.links.lookup import Address
 from cellctl.links.mqtt.settings import Broker
 
-Address = tuple[socket.AddressFamily, Any]
 _EXPIRED, _NOT_YET_VALID, _WRONG_NAME = 10, 9, (62, 64)  # OpenSSL's verification codes.
 
 
@@ -30,6 +29,8 @@ def tls_context(broker: Broker, folder: Path) -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=ca_file)
     except ssl.SSLError:
         raise InputError(f"{ca_file} (ca_file): this holds no certificate. Give a PEM file.") from None
+    # The defaults differ: from 3.13, Python refuses an authority that is made as Mosquitto's manual says.
+    context.verify_flags = ssl.VERIFY_X509_TRUSTED_FIRST | ssl.VERIFY_X509_PARTIAL_CHAIN
     if broker.certificate is not None:
         key_file = folder / (broker.private_key or broker.certificate)
         # Without a password OpenSSL would ask for one at the terminal.
@@ -42,11 +43,6 @@ def tls_context(broker: Broker, folder: Path) -> ssl.SSLContext:
                 "Give PEM files that belong together, and key_password if the key is encrypted."
             ) from None
     return context
-
-
-async def resolve(broker: Broker) -> list[Address]:
-    found = await asyncio.get_running_loop().getaddrinfo(broker.host, broker.port, type=socket.SOCK_STREAM)
-    return [(family, address) for family, _, _, _, address in found]
 
 
 async def open_socket(addresses: Sequence[Address], host: str, tls: ssl.SSLContext | None) -> socket.socket:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from asyncua import ua
 
 from cellctl.links.image import Reading, Unknown
+from cellctl.links.opcua.arrays import array_of, first_elements, mismatch
 from cellctl.links.opcua.namespaces import NAMESPACE_TABLE, Directory, namespaces_of, node_id
 from cellctl.links.opcua.nodeid import Step
 from cellctl.links.opcua.requests import Attribute, Requests, content, target
@@ -33,9 +34,13 @@ class Spot:
     """For a node whose id is not a name: the names of its folders, and its own. Empty if it is not there."""
     landmarks: tuple[Attribute, ...] = ()
     """What must stand as it is for this to be right."""
+    unreadable: str | None = None
+    """Why the steps must not be taken."""
 
     def part_of(self, value: ua.DataValue) -> ua.DataValue:
         """Raises ValueError if the node's value has no such part."""
+        if self.unreadable is not None:
+            raise ValueError(self.unreadable)
         if not self.steps or value.Value is None or content(value) is None:
             return value
         return ua.DataValue(pick(value.Value, self.steps, self.shape))
@@ -55,6 +60,8 @@ class Layout:
     """Why each of the other signals has no spot."""
     expected: dict[Attribute, object] = field(default_factory=dict)
     """What each landmark was."""
+    notes: dict[str, str] = field(default_factory=dict)
+    """For a signal in an array: how its index is meant."""
 
     def landmarks(self, signals: Iterable[str]) -> list[Attribute]:
         """With the table of namespaces, on which every id depends."""
@@ -78,6 +85,11 @@ async def locate(requests: Requests, directory: Directory) -> Layout:
         signal: next((it for it in each if (it[0] in types if it[1] else names[it[0]] is not None)), each[0])
         for signal, each in choices.items()
     }
+    indexed = {
+        signal: [array for it in each[: each.index(chosen[signal]) + 1] if (array := array_of(*it))]
+        for signal, each in choices.items()
+    }
+    firsts = await first_elements(requests, [array for own in indexed.values() for array in own])
     numbered = [node for node, _ in chosen.values() if not isinstance(node.Identifier, str)]
     parents = await _parents(requests, [node for node in numbered if names[node] is not None])
     names |= await names_of(requests, parents.values())
@@ -95,7 +107,14 @@ async def locate(requests: Requests, directory: Directory) -> Layout:
                 if isinstance(it, Structure):
                     landmarks[kind, ua.AttributeIds.DataTypeDefinition] = it.definition
         path = tuple(str(name.Name) for it in line if (name := names[it]) is not None)
-        layout.spots[signal] = Spot(node, steps, shape, path, tuple(landmarks))
+        clashes = (mismatch(array, firsts[array]) for array in indexed[signal] if array in firsts)
+        layout.spots[signal] = Spot(
+            node, steps, shape, path, tuple(landmarks), next(filter(None, clashes), None)
+        )
+        arrays = [array for it in choices[signal] if (array := array_of(*it))]
+        if arrays and names[node] is not None and layout.spots[signal].unreadable is None:
+            how = "by position, from [0]" if indexed[signal] else "as the server names its elements"
+            layout.notes[signal] = f"{arrays[0][0].Identifier!s} is indexed {how}."
         layout.expected |= landmarks
         if names[node] is not None:
             directory.found(signal, namespaces)

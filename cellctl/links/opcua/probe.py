@@ -21,7 +21,7 @@ from cellctl.links.opcua.settings import OpcUaConnection
 from cellctl.links.opcua.values import WHOLE_RANGES, is_array
 from cellctl.links.opcua.watch import Watch
 from cellctl.links.opcua.writer import A_PART, AN_ARRAY
-from cellctl.links.port import Addresses, Finding, LinkError
+from cellctl.links.port import Addresses, Finding, LinkError, read_twice
 from cellctl.links.pulse import Pulse
 from cellctl.links.read_schedule import ReadSchedule, patience_s
 from cellctl.links.tags import FIELD_TAGS, WIDE_TAGS
@@ -73,14 +73,18 @@ async def inspect(channel: Channel, folder: Path, listen_s: float) -> list[Findi
             fault = f"Node ids have shifted: {strangers[signal]}. {identity.remedy(addresses, signal)}"
         elif fault is None and signal == image.heartbeat:
             fault = beat_fault
-        findings.append(replace(finding, signal=signal, address=address, mend=fault))
+        findings.append(
+            replace(finding, signal=signal, address=address, mend=fault, note=layout.notes.get(signal))
+        )
     return findings
 
 
 def _twin(signal: str, layout: Layout, addresses: Addresses) -> str | None:
     spot = layout.spots[signal]
-    twins = [tag for tag in addresses.writes if tag != signal and layout.spots.get(tag) == spot]
-    return f"{twins[0]} has this node id too. Give each tag its own." if twins else None
+    sharing = [other for other, it in layout.spots.items() if other != signal and it == spot]
+    if twins := [tag for tag in addresses.writes if tag in sharing]:
+        return f"{twins[0]} has this node id too. Give each tag its own."
+    return read_twice(signal, sharing)
 
 
 def _fault(
@@ -88,6 +92,8 @@ def _fault(
 ) -> str | None:
     if finding.quality in ("BadNodeIdUnknown", "BadNodeIdInvalid"):
         return "The server has no such tag. Find its node id with `cellctl probe URL`."
+    if spot.unreadable is not None:
+        return f"It can't be used: {spot.unreadable}."
     if finding.quality == "BadAttributeIdInvalid":
         return "This is a folder or an object. Give the node id of a tag."
     if signal not in addresses.writes:

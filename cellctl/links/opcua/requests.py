@@ -91,12 +91,17 @@ class Requests:
 
     async def parents(self, nodes: Sequence[ua.NodeId], by: int) -> list[list[ua.ReferenceDescription]]:
         """What refers to each node by that type of reference. Not every server can say."""
+        return await self._browse(nodes, ua.BrowseDirection.Inverse, by)
 
+    async def children(self, nodes: Sequence[ua.NodeId]) -> list[list[ua.ReferenceDescription]]:
+        return await self._browse(nodes, ua.BrowseDirection.Forward, ua.ObjectIds.HierarchicalReferences)
+
+    async def _browse(
+        self, nodes: Sequence[ua.NodeId], direction: ua.BrowseDirection, by: int
+    ) -> list[list[ua.ReferenceDescription]]:
         def send(part: list[ua.NodeId]) -> Awaitable[list[ua.BrowseResult]]:
             wanted = [
-                ua.BrowseDescription(
-                    node, ua.BrowseDirection.Inverse, standard_node(by), True, 0, ua.BrowseResultMask.All
-                )
+                ua.BrowseDescription(node, direction, standard_node(by), True, 0, ua.BrowseResultMask.All)
                 for node in part
             ]
             return self.client.uaclient.browse(ua.BrowseParameters(NodesToBrowse=wanted))

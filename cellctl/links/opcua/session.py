@@ -14,14 +14,13 @@ from cryptography import x509
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 
 from cellctl.errors import InputError
+from cellctl.links.lookup import GREETING_S, reach
 from cellctl.links.opcua import certificates
 from cellctl.links.opcua.failures import explained, within
 from cellctl.links.opcua.requests import Requests
 from cellctl.links.opcua.settings import OpcUaConnection
 from cellctl.links.port import LinkError
 
-_GREETING_S = 1.0
-"""A longer wait for a dead address would delay noticing its return."""
 REQUEST_S = 10.0
 """A small PLC takes seconds over the RSA of a new session."""
 _GOODBYE_S = 0.2
@@ -48,14 +47,18 @@ class _Client(Client):
         self.session_timeout = _SESSION_TIMEOUT_MS
 
     async def connect_socket(self) -> None:
-        async with within(_GREETING_S):
-            await super().connect_socket()
+        async def connect(address: str) -> None:
+            async with within(GREETING_S):
+                await self.uaclient.connect_socket(address, port)
+
+        host, port = self.server_url.hostname or "", self.server_url.port or 0
+        await reach(host, port, connect)
         if self.uaclient.protocol and self.uaclient.protocol.transport:
             link = self.uaclient.protocol.transport.get_extra_info("socket")
             link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     async def send_hello(self) -> None:
-        async with within(_GREETING_S):
+        async with within(GREETING_S):
             await super().send_hello()
 
     async def open_secure_channel(self, renew: bool = False) -> None:
