@@ -48,6 +48,9 @@ class OperationPlan(View):
     share: float
     """Of its step's pieces. With 0 it only takes up a backlog."""
     batch: int
+    time_s: float
+    """For each piece."""
+    family: str | None
 
 
 class MachinePlan(View):
@@ -82,6 +85,13 @@ class Changeover(View):
     """The pieces of the run that follows. None: until the buffer is empty."""
 
 
+class Resting(View):
+    pieces: int
+    first_at: float | None
+    last_at: float | None
+    """When the first and the last of them will have rested."""
+
+
 class MachineView(View):
     name: str
     stale: bool
@@ -98,6 +108,8 @@ class MachineView(View):
     """Why its job was chosen."""
     levels: dict[str, int | None]
     """By buffer, what is compared with its bound: pieces waiting, or for a store, pieces due."""
+    resting: dict[str, Resting]
+    """By buffer, the pieces that are not in its count yet. They are worked out from what was made."""
     next_at: list[float | None]
     """When each of `status.next_jobs` is expected to start, allowing for breaks and shifts."""
     resumes_at: float | None
@@ -167,6 +179,8 @@ class Health(View):
     broker_connected: bool
     speed: float
     """Cell seconds in a real second: 1, except in a demo."""
+    demo_clock: tuple[float, float] | None
+    """In a demo with a calendar: a moment, and the time that the cell's own clock showed then."""
 
 
 class Picture(View):

@@ -29,6 +29,7 @@ class AlarmList:
     def __init__(self, history: History) -> None:
         self._history = history
         self._listed: dict[Key, AlarmState] = {}
+        self._advice: Mapping[Key, str] = {}
         self.changed = True
         for (state,) in history.rows("SELECT state FROM alarm_list"):
             try:
@@ -41,7 +42,17 @@ class AlarmList:
     def active(self) -> dict[Key, str]:
         return {key: alarm.detail for key, alarm in self._listed.items() if alarm.cleared_at is None}
 
-    def update(self, standing: Mapping[Key, str], now: float) -> None:
+    def lists_any(self, kinds: Collection[str]) -> bool:
+        return any(key.alarm in kinds for key in self._listed)
+
+    def update(
+        self, standing: Mapping[Key, str], now: float, advice: Mapping[Key, str], superseded: Collection[Key]
+    ) -> None:
+        """`advice` takes the place of its kind's action. The `superseded` go without being acknowledged."""
+        self.changed |= advice != self._advice
+        self._advice = advice
+        for key in self.active().keys() & superseded:
+            self._history.write(self._dropping(key), _logging(key, now, "cleared"))
         for key, alarm in list(self._listed.items()):
             if alarm.cleared_at is None and key not in standing:
                 alarm.cleared_at = now
@@ -101,7 +112,12 @@ class AlarmList:
 
     def views(self) -> list[AlarmView]:
         """The most urgent first."""
-        views = [AlarmView(**dict(a), **asdict(alarm_kind(a.alarm))) for a in self._listed.values()]
+        views = []
+        for key, alarm in self._listed.items():
+            kind = alarm_kind(key.alarm)
+            views.append(
+                AlarmView(**dict(alarm), **asdict(kind) | {"action": self._advice.get(key, kind.action)})
+            )
         return sorted(views, key=lambda a: (a.cleared_at is not None, _RANKS[a.priority], -a.raised_at))
 
     def _raise(self, key: Key, detail: str, at: float, cleared_at: float | None) -> None:

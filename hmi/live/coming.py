@@ -1,31 +1,25 @@
 """What a machine will do next, on the wall clock: its changeovers, and the end of its idle time."""
 
-import math
-
-from cellctl.cell.calendar import Calendar
 from cellctl.cell.model import Machine
+from hmi.live.cell_clock import CellClock
 from hmi.live.last_statuses import Heard
 from hmi.views import Changeover
 
 
-def expected_at(heard: Heard, in_s: float, calendar: Calendar | None) -> float | None:
-    if calendar is None or heard.status.speed != 1:
-        return heard.heard_at + in_s / heard.status.speed
-    # A job that is due just as a shift ends starts with the next shift.
-    at = calendar.after_working_s(heard.heard_at, max(in_s, 0.0) + 1e-3)
-    return at if math.isfinite(at) else None
+def expected_at(heard: Heard, in_s: float, clock: CellClock) -> float | None:
+    return clock.after(heard.heard_at, in_s, heard.status.speed)
 
 
-def resumes_at(heard: Heard, calendar: Calendar | None) -> float | None:
+def resumes_at(heard: Heard, clock: CellClock) -> float | None:
     status, job = heard.status, heard.status.job
     if status.activity not in ("idle", "off_shift") or status.waiting not in ("plan", "pieces", "off_shift"):
         return None
     if job is not None:
-        return expected_at(heard, (job.planned_s or 0.0) if job.phase == "waiting" else 0.0, calendar)
-    return expected_at(heard, status.next_jobs[0].in_s, calendar) if status.next_jobs else None
+        return expected_at(heard, (job.planned_s or 0.0) if job.phase == "waiting" else 0.0, clock)
+    return expected_at(heard, status.next_jobs[0].in_s, clock) if status.next_jobs else None
 
 
-def changeovers(machine: Machine, heard: Heard, calendar: Calendar | None) -> list[Changeover]:
+def changeovers(machine: Machine, heard: Heard, clock: CellClock) -> list[Changeover]:
     status, job = heard.status, heard.status.job
 
     def to(name: str, in_s: float | None, takes_s: float | None, quota: int | None) -> Changeover:
@@ -36,7 +30,7 @@ def changeovers(machine: Machine, heard: Heard, calendar: Calendar | None) -> li
             part=operation.part if operation else None,
             family=operation.family if operation else None,
             under_way=in_s is None,
-            at=None if in_s is None else expected_at(heard, in_s, calendar),
+            at=None if in_s is None else expected_at(heard, in_s, clock),
             takes_s=takes_s,
             quota=quota,
         )

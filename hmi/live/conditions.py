@@ -8,6 +8,7 @@ from cellctl.cell.names import some
 from cellctl.site.schema import SiteFile
 from hmi.live.last_statuses import LastStatuses
 from hmi.timing import CONTROLLER_STALE_S, LOST_ALARM_S, SETTLE_S, START_GRACE_S, VERSIONS_ALARM_S
+from hmi.wording.alarms import plain_detail
 
 _LINK_ALARMS = ("link_lost", "count_unknown", "room_unknown")
 """Every controller has these for a moment, as it starts or as the broker comes back."""
@@ -81,7 +82,7 @@ class Conditions:
                 key = self.cause(name, alarm.alarm, alarm.subject, alarm.detail)
                 outdated = heard.stale and _is_of_source(key) and key.subject in in_sight
                 if not outdated and (settled or key in active or alarm.alarm not in _LINK_ALARMS):
-                    standing[key] = alarm.detail[:1000]
+                    standing[key] = plain_detail(alarm.detail[:1000])
             if heard.rival_s is not None and heard.heard_s - heard.rival_s < LOST_ALARM_S:
                 standing[Key(name, "second_controller", "")] = "The one that came second is standing by."
         return standing | self._silences(names, active, now_s) | self._versions(cell, active, now_s)

@@ -1,8 +1,8 @@
 """How far each part is behind demand.
 
 Material arrives at the rate of demand, so what has arrived and is not finished is what is still owed. It is
-read off the buffers, which needs no counter and so survives any restart. Pieces inside a machine, resting or
-on their way to the next are in no buffer, and are left out.
+read off the buffers, which needs no counter and so survives any restart. The pieces inside machines and on
+their way between them are added.
 """
 
 import math
@@ -39,7 +39,13 @@ class Demand:
         self._groups = components(self._upstream)[::-1]
         self.bounds: Mapping[str, int | None] = {}
 
-    def parts(self, statuses: Mapping[str, Status], stale: Collection[str], now: float) -> list[PartView]:
+    def parts(
+        self,
+        statuses: Mapping[str, Status],
+        stale: Collection[str],
+        on_the_way: Mapping[str, float],
+        now: float,
+    ) -> list[PartView]:
         if (period := self._dated.period_at(now)) != self._period:
             self._period, self._cell = period, self._dated.at(now)
         parts = self._cell.parts
@@ -50,7 +56,7 @@ class Demand:
             for _ in range(_MOST_ROUNDS if is_loop else 1):
                 before = [lag[name] for name in group]
                 for name in group:
-                    lag[name] = self._lag(parts[name], statuses, stale, lag)
+                    lag[name] = self._lag(parts[name], statuses, stale, on_the_way, lag)
                 if all(math.isclose(lag[n], was, abs_tol=1e-3) for n, was in zip(group, before, strict=True)):
                     break
             if any(
@@ -73,13 +79,23 @@ class Demand:
         ]
 
     def _lag(
-        self, part: Part, statuses: Mapping[str, Status], stale: Collection[str], lag: Mapping[str, float]
+        self,
+        part: Part,
+        statuses: Mapping[str, Status],
+        stale: Collection[str],
+        on_the_way: Mapping[str, float],
+        lag: Mapping[str, float],
     ) -> float:
         inflow = sum(lag[feeder] * share for feeder, share in self._feeders[part.name] if share)
         if not part.route:
             return inflow
+
+        def before(step: Step, buffer: str) -> float:
+            return _count(statuses, stale, step, buffer) + on_the_way.get(buffer, 0.0)
+
         first, *later = part.steps
-        waiting = sum(_count(statuses, stale, step, step[0].buffers[0].name) for step in later)
+        waiting = sum(before(step, step[0].buffers[0].name) for step in later)
+        waiting += sum(_inside(statuses, it, len(part.steps)) for it in part.route)
         if first[0].from_store:
             return inflow + sum(_owed(statuses, operation) for operation in first) + waiting
         sets = []
@@ -90,7 +106,7 @@ class Demand:
                     share := (source := self._cell.parts[buffer.part]).assembled_in[buffer.name]
                 ):
                     coming = lag[source.name] * source.kept * share
-                sets.append((coming + _count(statuses, stale, first, buffer.name)) / buffer.per_piece)
+                sets.append((coming + before(first, buffer.name)) / buffer.per_piece)
         return inflow + max(sets) + waiting
 
 
@@ -106,6 +122,16 @@ def _count(statuses: Mapping[str, Status], stale: Collection[str], step: Step, b
         if (told := status.buffers.get(buffer)) and told.count is not None:
             return told.count
     return _UNKNOWN
+
+
+def _inside(statuses: Mapping[str, Status], operation: Operation, steps: int) -> int:
+    """Being worked on, or waiting at the machine for their pack to fill."""
+    status = statuses.get(operation.machine)
+    if not (status and status.run and status.job and status.job.operation == operation.name):
+        return 0
+    loaded = 0 if operation.from_store else status.run.loaded  # What a store owes has those in it.
+    packing = status.run.made % operation.multiple if operation.step < steps else 0
+    return 0 if status.mode == "shadow" else loaded + packing
 
 
 def _owed(statuses: Mapping[str, Status], operation: Operation) -> float:

@@ -9,17 +9,20 @@ from cellctl.runtime.telemetry.messages import Record, Records, Status
 from cellctl.site.schema import SiteFile
 from hmi.live.actions import Actions
 from hmi.live.alarm_list import AlarmList
+from hmi.live.backlogs import Backlogs
 from hmi.live.board import Board
+from hmi.live.cell_clock import CellClock
 from hmi.live.conditions import Conditions, Key
 from hmi.live.demand import Demand
-from hmi.live.full_racks import OF_A_FULL_RACK, FullRacks
+from hmi.live.full_racks import OF_A_FULL_RACK, OWN_CAUSES, FullRacks
 from hmi.live.journals import Journals, Send
 from hmi.live.last_statuses import LastStatuses
 from hmi.live.machine_view import levels, machine_view
+from hmi.live.on_the_way import OnTheWay
 from hmi.live.plan import cell_plan
 from hmi.store.history import History
 from hmi.store.trends import Recorder
-from hmi.views import Health
+from hmi.views import Health, MachineView
 
 _PARTS_EVERY_S = 0.5
 _PRUNE_EVERY_S = 1.0
@@ -51,7 +54,10 @@ class Floor:
     def take_cell(self, cell: Cell) -> None:
         plan, self._demand = cell_plan(cell), Demand(cell)
         self.cell, self.cell_problem = cell, None
+        self._clock = CellClock(cell.calendar, self._pace)
         self._full_racks = FullRacks(cell, self.statuses)
+        self._backlogs = Backlogs(cell, plan, self._clock, self.statuses, self._full_racks)
+        self._on_the_way = OnTheWay(cell, self._clock, self.history)
         self.machines = {machine.name: machine for machine in cell.working_machines}
         for name in self.statuses.machines.keys() - self.machines.keys():
             del self.statuses.machines[name]
@@ -69,6 +75,7 @@ class Floor:
         if self.statuses.hear(status, now_s, now):
             self.speed = status.speed
             self._changed.add(status.machine)
+            self._on_the_way.take_status(status, now)
             self.recorder.note(status, levels(self.machines[status.machine], status), now)
 
     def take_records(self, batch: Records, now_s: float, now: float) -> None:
@@ -76,7 +83,12 @@ class Floor:
         for record in batch.records:
             if record.kind == "request":
                 self.actions.answered(batch.machine, batch.journal, record)
+        heard = self.statuses.machines.get(batch.machine)
         for record in joined:
+            if heard is not None:
+                self._on_the_way.take_record(
+                    heard.status, record, record.at + heard.heard_at - heard.status.at
+                )
             if record.kind == "alarm_cleared":
                 self._note_if_missed(batch, record, now)
 
@@ -86,17 +98,16 @@ class Floor:
             self.recorder.interrupt(name)
         changed, self._changed = self._changed.union(gone), set()
         self._full_racks.look()
-        for name in changed:
-            heard = self.statuses.machines.get(name)
-            cause = self._full_racks.cause(heard.status.full_racks if heard else ())
-            self.board.put_machine(name, machine_view(self.machines[name], heard, self.cell.calendar, cause))
         if gone or now_s >= self._parts_s:
             self._parts_s = now_s + _PARTS_EVERY_S
             statuses = {name: heard.status for name, heard in self.statuses.machines.items()}
             stale = {name for name in self.machines if self.statuses.fresh(name) is None}
-            self.board.put("parts", self._demand.parts(statuses, stale, self._pace.wall_s(now)))
-        self.board.put("health", Health(broker_connected=self.statuses.connected, speed=self.speed))
-        self.alarms.update(self._standing(now_s), now)
+            on_the_way = self._on_the_way.pieces(now)
+            self.board.put("parts", self._demand.parts(statuses, stale, on_the_way, self._pace.wall_s(now)))
+        for name in changed:
+            self.board.put_machine(name, self._view(name))
+        self.board.put("health", self._health())
+        self.alarms.update(self._standing(now_s, now), now, self._backlogs.advice, self._backlogs.superseded)
         self.actions.tick(now_s)
         if self.alarms.changed:
             self.board.put("alarms", self.alarms.views())
@@ -119,35 +130,41 @@ class Floor:
             self.recorder.interrupt(name)
         self.history.close()
 
+    def _view(self, name: str) -> MachineView:
+        machine, heard = self.machines[name], self.statuses.machines.get(name)
+        cause = self._full_racks.cause(heard.status.full_racks if heard else ())
+        resting = {
+            b.name: it for b in machine.buffers if b.wait_s and (it := self._on_the_way.resting(b.name))
+        }
+        return machine_view(machine, heard, self._clock, cause, resting)
+
+    def _health(self) -> Health:
+        pace = self._pace
+        return Health(
+            broker_connected=self.statuses.connected,
+            speed=self.speed,
+            demo_clock=(pace.real_origin_s, pace.wall_origin_s) if pace.wall_origin_s else None,
+        )
+
     def _tell_if_set_aside(self, now: float) -> None:
         if self.history.set_aside is not None:
             detail = f"The damaged file is kept as {self.history.set_aside.name}."
             self.alarms.missed(Key("", "history_set_aside", ""), detail, now, now, listed=True)
 
-    def _standing(self, now_s: float) -> dict[Key, str]:
+    def _standing(self, now_s: float, now: float) -> dict[Key, str]:
         active = self.alarms.active()
-        standing = self._once_for_each_buffer(self._conditions.standing(self.cell, active, now_s), active)
-        alarmed: dict[str, set[str]] = {}
-        for key in standing:
-            alarmed.setdefault(key.machine, set()).add(key.alarm)
+        reported = self._conditions.standing(self.cell, active, now_s)
         standing = {
             key: detail
-            for key, detail in standing.items()
-            if key in active or not self._full_racks.only_follows(*key, alarmed)
+            for key, detail in reported.items()
+            if key.alarm not in OF_A_FULL_RACK and (key in active or not self._full_racks.only_follows(*key))
         }
+        explained = {key.machine for key in standing if key.alarm in OWN_CAUSES}
+        high = [key for key in reported if key.alarm in OF_A_FULL_RACK]
+        standing |= self._backlogs.standing(high, active, explained, now)
         for alarm, problem in (("history_failed", self.history.problem), ("cell_refused", self.cell_problem)):
             if problem is not None:
                 standing[Key("", alarm, "")] = problem
-        return standing
-
-    def _once_for_each_buffer(self, standing: dict[Key, str], active: Mapping[Key, str]) -> dict[Key, str]:
-        """Every machine that draws from a buffer reports its level. The alarm that stood first stays."""
-        first: dict[tuple[str, str], Key] = {}
-        for key in sorted(standing, key=lambda key: key not in active):
-            buffer = self.cell.buffers.get(key.subject)
-            is_level = key.alarm in OF_A_FULL_RACK and buffer and not buffer.is_store
-            if is_level and first.setdefault((key.alarm, key.subject), key) != key:
-                del standing[key]
         return standing
 
     def _note_if_missed(self, batch: Records, cleared: Record, now: float) -> None:
@@ -166,5 +183,6 @@ class Floor:
         keys = [key, Key("", alarm, self._conditions.source(batch.machine, subject) or "")]
         if not any(self.alarms.was_raised(k, raised_at - 1, cleared_at + 1) for k in keys):
             expected = self._conditions.is_consequence(batch.machine, alarm, cleared_at - raised_at)
+            expected |= alarm in OF_A_FULL_RACK and self.alarms.lists_any(OF_A_FULL_RACK)
             recent = now - cleared_at < _MISSED_ALARMS_LISTED_S
             self.alarms.missed(key, detail, raised_at, cleared_at, listed=recent and not expected)

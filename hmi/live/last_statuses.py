@@ -81,6 +81,8 @@ def _check_sizes(status: Status) -> None:
         numbers += [buffer.count, buffer.bound, buffer.owed]
     if (job := status.job) is not None:
         numbers += [job.quota, job.made, job.used, job.elapsed_s, job.planned_s]
+    if (run := status.run) is not None:
+        numbers += [run.made, run.loaded, run.load_left_s]
     for later in status.next_jobs:
         numbers += [later.in_s, later.changeover_s, later.quota]
     if any(number is not None and abs(number) >= LARGEST for number in numbers):

@@ -1,12 +1,12 @@
 """One machine as the screens show it."""
 
-from cellctl.cell.calendar import Calendar
 from cellctl.cell.model import Machine
 from cellctl.control.levels import owed_pieces
 from cellctl.runtime.telemetry.messages import Status
+from hmi.live.cell_clock import CellClock
 from hmi.live.coming import changeovers, expected_at, resumes_at
 from hmi.live.last_statuses import Heard
-from hmi.views import Cause, MachineView
+from hmi.views import Cause, MachineView, Resting
 from hmi.wording.machine import doing, shown_activity, state_words, why
 
 
@@ -23,7 +23,11 @@ def levels(machine: Machine, status: Status | None) -> dict[str, int | None]:
 
 
 def machine_view(
-    machine: Machine, heard: Heard | None, calendar: Calendar | None, cause: tuple[str, str] | None
+    machine: Machine,
+    heard: Heard | None,
+    clock: CellClock,
+    cause: tuple[str, str] | None,
+    resting: dict[str, Resting],
 ) -> MachineView:
     status = heard.status if heard else None
     return MachineView(
@@ -32,14 +36,15 @@ def machine_view(
         activity=shown_activity(status) if status else "unknown",
         cause=cause and Cause(machine=cause[0], sentence=cause[1]),
         state=state_words(status) if status else "Not heard",
-        sentence=doing(status, in_shifts=calendar is not None)
+        sentence=doing(status, in_shifts=clock.calendar is not None)
         if status
         else "Nothing has been heard from this machine's controller yet.",
         why=why(status) if status else None,
         levels=levels(machine, status),
-        next_at=[expected_at(heard, job.in_s, calendar) for job in heard.status.next_jobs] if heard else [],
-        resumes_at=resumes_at(heard, calendar) if heard else None,
-        changeovers=changeovers(machine, heard, calendar) if heard else [],
+        resting=resting,
+        next_at=[expected_at(heard, job.in_s, clock) for job in heard.status.next_jobs] if heard else [],
+        resumes_at=resumes_at(heard, clock) if heard else None,
+        changeovers=changeovers(machine, heard, clock) if heard else [],
         heard_at=heard.heard_at if heard else None,
         status=status,
     )

@@ -26,7 +26,15 @@ def cell_plan(cell: Cell) -> CellPlan:
         MachinePlan(
             name=machine.name,
             operations=[
-                OperationPlan(name=o.name, part=o.part, feeds=feeds(o), share=o.share, batch=o.batch)
+                OperationPlan(
+                    name=o.name,
+                    part=o.part,
+                    feeds=feeds(o),
+                    share=o.share,
+                    batch=o.batch,
+                    time_s=o.time_s,
+                    family=o.family,
+                )
                 for o in machine.operations
             ],
             buffers=[

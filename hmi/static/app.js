@@ -12,7 +12,8 @@ import { follow } from "./stream.js";
 import { banner } from "./widgets/banner.js";
 import { closeDialog, drawDialog } from "./widgets/dialog.js";
 import { header } from "./widgets/header.js";
-import { followOutcomes, notices } from "./widgets/notices.js";
+import { followOutcomes, notices, tell } from "./widgets/notices.js";
+import { guardTouches } from "./widgets/touch.js";
 
 const SCREENS = new Map([
   ["cell", cellScreen],
@@ -63,5 +64,10 @@ addEventListener("hashchange", () => {
   redraw();
 });
 addEventListener("resize", redraw);
+if (location.hash === "#/old-link") {
+  history.replaceState(null, "", "./");
+  tell("This link is from an earlier demo, or is not whole", "To log in, open the one that the demo printed last.");
+}
+guardTouches();
 follow();
 redraw();

@@ -22,10 +22,10 @@ export function duration(seconds) {
 }
 
 // With its day, unless that is today.
-export function time(at, { seconds = false } = {}) {
+export function time(at, { seconds = false, today = Date.now() / 1000 } = {}) {
   const date = new Date(1000 * at);
   if (Number.isNaN(date.getTime())) return "?";
-  const day = date.toDateString() === new Date().toDateString() ? "" : `${DAY.format(date)} `;
+  const day = date.toDateString() === new Date(1000 * today).toDateString() ? "" : `${DAY.format(date)} `;
   return day + (seconds ? TO_SECOND : TO_MINUTE).format(date);
 }
 

@@ -44,8 +44,10 @@ export const isCalling = (alarm) => !alarm.shelf && !alarm.acknowledged_by;
 export const isStanding = (alarm) => !alarm.shelf && alarm.cleared_at === null;
 
 // In shadow mode an instruction is only what would be commanded.
-export const instructionFor = (machine) =>
-  machine.status?.mode === "operator" ? machine.status.instruction : null;
+export function instructionFor({ status }) {
+  const instruction = status?.mode === "operator" ? status.instruction : null;
+  return instruction && { ...instruction, stop: instruction.stop || status.held_by !== null };
+}
 
 const NONE = [];
 const byMachine = remembering((alarms) => {

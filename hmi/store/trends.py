@@ -1,7 +1,9 @@
 """Each machine's past: what it was doing, and how full its buffers were."""
 
 import json
+import sqlite3
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from cellctl.runtime.telemetry.messages import Status
@@ -78,32 +80,29 @@ def _saving(machine: str, trail: _Trail) -> Statement:
 
 
 def read_past(history: History, machine: str, window_s: float, speed: float, now: float) -> Past:
-    """`window_s` is in the cell's time. The answer's size does not grow with it."""
+    """`window_s` is in the cell's time. Neither the answer nor the memory that it takes grows with it."""
     since = now - window_s / speed
+    slice_s = (now - since) / _SLICES
     with history.reading() as database:
+        database.set_progress_handler(None, 0)  # The window limits the work, and no search can be narrowed.
         rows = database.execute(
-            "SELECT * FROM spans WHERE machine = :machine AND until > :since AND at < :now AND at >="
+            "SELECT max(at, :since), min(until, :now), activity, operation, speed FROM spans"
+            " WHERE machine = :machine AND until > :since AND at < :now AND at >="
             " coalesce((SELECT max(at) FROM spans WHERE machine = :machine AND at <= :since), :since)"
             " ORDER BY at",
             {"machine": machine, "since": since, "now": now},
-        ).fetchall()
+        )
+        spans, spent_s = _timeline(rows, since, slice_s)
         samples = database.execute(
             "SELECT at, levels FROM samples WHERE machine = ? AND at BETWEEN ? AND ? ORDER BY at",
             (machine, since, now),
-        ).fetchall()
-    spans = [
-        Span(
-            at=max(row["at"], since),
-            until=min(row["until"], now),
-            activity=row["activity"],
-            operation=row["operation"],
         )
-        for row in rows
-    ]
-    spent_s: dict[str, float] = defaultdict(float)
-    for span, row in zip(spans, rows, strict=True):
-        spent_s[span.activity] += (span.until - span.at) * row["speed"]
-    slice_s = (now - since) / _SLICES
+        levels = _peaks(samples, slice_s)
+    gap_s = 2.5 * max(slice_s, _sample_period_s(speed))
+    return Past(since=since, until=now, speed=speed, spans=spans, spent_s=spent_s, levels=levels, gap_s=gap_s)
+
+
+def _peaks(samples: Iterable[sqlite3.Row], slice_s: float) -> dict[str, list[tuple[float, int | None]]]:
     peaks: dict[str, dict[int, tuple[float, int | None]]] = defaultdict(dict)
     for at, levels in samples:
         number = int(at / slice_s)
@@ -111,26 +110,30 @@ def read_past(history: History, machine: str, window_s: float, speed: float, now
             highest = peaks[buffer].get(number, (at, None))[1]
             if highest is None or (level is not None and level > highest):
                 peaks[buffer][number] = (at, level)
-    return Past(
-        since=since,
-        until=now,
-        speed=speed,
-        spans=spans if len(spans) <= 2 * _SLICES else _coarse(spans, since, slice_s),
-        spent_s=spent_s,
-        levels={buffer: list(points.values()) for buffer, points in peaks.items()},
-        gap_s=2.5 * max(slice_s, _sample_period_s(speed)),
-    )
+    return {buffer: list(points.values()) for buffer, points in peaks.items()}
 
 
-def _coarse(spans: list[Span], since: float, slice_s: float) -> list[Span]:
-    """Each slice of time as what filled most of it."""
+def _timeline(
+    rows: Iterable[sqlite3.Row], since: float, slice_s: float
+) -> tuple[list[Span], dict[str, float]]:
+    """The spans themselves if a chart can show so many, and the time spent in each activity."""
+    spans: list[Span] = []
+    spent_s: dict[str, float] = defaultdict(float)
     shares: dict[int, Counter[tuple[str, str | None]]] = defaultdict(Counter)
-    for span in spans:
-        for number in range(int((span.at - since) / slice_s), int((span.until - since) / slice_s) + 1):
+    for at, until, activity, operation, speed in rows:
+        spent_s[activity] += (until - at) * speed
+        if len(spans) <= 2 * _SLICES:
+            spans.append(Span(at=at, until=until, activity=activity, operation=operation))
+        for number in range(int((at - since) / slice_s), int((until - since) / slice_s) + 1):
             start = since + number * slice_s
-            overlap_ms = round(1000 * (min(span.until, start + slice_s) - max(span.at, start)))
+            overlap_ms = round(1000 * (min(until, start + slice_s) - max(at, start)))
             if overlap_ms > 0:
-                shares[number][span.activity, span.operation] += overlap_ms
+                shares[number][activity, operation] += overlap_ms
+    return spans if len(spans) <= 2 * _SLICES else _coarse(shares, since, slice_s), spent_s
+
+
+def _coarse(shares: dict[int, Counter[tuple[str, str | None]]], since: float, slice_s: float) -> list[Span]:
+    """Each slice of time as what filled most of it."""
     merged: list[Span] = []
     for number, share in sorted(shares.items()):
         (activity, operation), _ = share.most_common(1)[0]

@@ -26,9 +26,10 @@ def pages_version() -> str:
 async def page(request: Request, context: Shared, token: str | None = None) -> Response:
     if token is None:
         return FileResponse(STATIC / "index.html")
+    if not context.accounts.link_fits(token):
+        return RedirectResponse("./#/old-link", 303)
     response = RedirectResponse("./", 303)
-    if context.accounts.link_fits(token):
-        begin_login(context, request, response, None)
+    begin_login(context, request, response, None)
     return response
 
 

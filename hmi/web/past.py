@@ -9,6 +9,7 @@ from collections.abc import AsyncIterator, Callable, Iterable
 from dataclasses import replace
 from datetime import datetime
 from typing import Annotated, TypeVar
+from zoneinfo import ZoneInfo
 
 from fastapi import APIRouter, Depends, Query
 from fastapi.responses import StreamingResponse
@@ -27,12 +28,14 @@ Moment = Annotated[float | None, Query(allow_inf_nan=False, description="Unix ti
 
 
 async def _filters(
+    context: Shared,
     text: Annotated[str, Query(max_length=200, description="Words that must all occur.")] = "",
     machine: str | None = None,
     since: Moment = None,
     until: Moment = None,
 ) -> Search:
-    return Search(text, machine, since=since, until=until)
+    operations = {name: operation.family or "" for name, operation in context.floor.cell.operations.items()}
+    return Search(text, machine, since=since, until=until, operations=operations)
 
 
 Filters = Annotated[Search, Depends(_filters)]
@@ -56,13 +59,15 @@ async def records(search: Paged, context: Shared, kind: str | None = None) -> Re
 
 
 @router.get("/records.csv", response_class=StreamingResponse, responses={200: {"content": {"text/csv": {}}}})
-async def records_as_csv(search: Filters, context: Shared, kind: str | None = None) -> StreamingResponse:
-    """Every record that matches, newest first."""
+async def records_as_csv(
+    search: Filters, context: Shared, kind: str | None = None, zone: ZoneInfo | None = None
+) -> StreamingResponse:
+    """Every record that matches, newest first. `zone`, such as Europe/Berlin, is the HMI's unless given."""
     search = replace(search, kind=kind, limit=200)
 
     def chunk(before: str | None) -> tuple[str, str | None]:
         page = find_records(context.floor.history, replace(search, before=before))
-        return _csv(map(_row, page.records)), page.older
+        return _csv(_row(record, zone) for record in page.records), page.older
 
     async def chunks(text: str, older: str | None) -> AsyncIterator[str]:
         yield "\ufeff" + _csv([_COLUMNS]) + text  # The mark tells Excel that this is UTF-8.
@@ -70,7 +75,8 @@ async def records_as_csv(search: Filters, context: Shared, kind: str | None = No
             text, older = await _aside(context, lambda: chunk(older))  # noqa: B023
             yield text
 
-    headers = {"Content-Disposition": f'attachment; filename="decisions-{time.strftime("%Y%m%d-%H%M")}.csv"'}
+    name = f"decisions-{datetime.now(zone):%Y%m%d-%H%M}.csv"
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
     first = await _aside(context, lambda: chunk(None))
     return StreamingResponse(chunks(*first), media_type="text/csv", headers=headers)
 
@@ -100,10 +106,10 @@ async def _aside(context: Context, read: Callable[[], T]) -> T:
         return await asyncio.to_thread(read)
 
 
-def _row(record: RecordView) -> tuple[object, ...]:
+def _row(record: RecordView, zone: ZoneInfo | None) -> tuple[object, ...]:
     quota = record.detail.get("quota")
     return (
-        datetime.fromtimestamp(record.at).astimezone().isoformat(timespec="milliseconds"),
+        datetime.fromtimestamp(record.at).astimezone(zone).isoformat(timespec="milliseconds"),
         *(record.machine, record.kind, record.operation, quota if isinstance(quota, int) else None),
         *(record.by, record.summary, record.cell_version, json.dumps(record.detail, ensure_ascii=False)),
     )

@@ -1,8 +1,22 @@
 """The alarms that only the HMI can notice, beside the controllers' own."""
 
+import re
+from collections.abc import Collection
+from dataclasses import replace
+
+from cellctl.cell.names import some
 from cellctl.control.alarms import ALARMS, AlarmKind
 
 _OWN_ALARMS = {
+    # Here one of these stands for a whole backlog, which outlasts the level that raised it.
+    "above_bound": replace(
+        ALARMS["above_bound"], title="Backlog", consequence="Parts are later than planned."
+    ),
+    "above_capacity": replace(
+        ALARMS["above_capacity"],
+        title="Backlog fills racks",
+        consequence="Parts are later than planned, and a machine before a full rack waits for room.",
+    ),
     "controller_silent": AlarmKind(
         "Controller silent",
         "high",
@@ -40,6 +54,44 @@ _OWN_ALARMS = {
         "Have the HMI's disk checked.",
     ),
 }
+
+
+def backlog_words(
+    cause: str, stopped: str | None, full: Collection[str], over: Collection[str], takes_s: float | None
+) -> tuple[str, str]:
+    """Its detail, and what to do."""
+    found = [
+        f"{words}: {some(sorted({*names}), most=4)}."
+        for words, names in (("Full", full), ("Above the mark", over))
+        if names
+    ]
+    detail = " ".join(found) or "Every buffer is within its limit at this moment."
+    if takes_s is None and stopped:
+        return detail, f"Get {cause} working: it {stopped}."
+    if takes_s is None:
+        return (
+            detail,
+            "Tell the production engineer: with this demand and these racks it may never be worked off.",
+        )
+    takes = f"roughly {_roughly(takes_s)} of work" if takes_s > 0 else "one more round of jobs"
+    if stopped:
+        return detail, f"Get {cause} working: it {stopped}. Catching up will then take {takes}."
+    return (
+        detail,
+        f"Let it run: catching up should take {takes}. If that grows, tell the production engineer.",
+    )
+
+
+def _roughly(time_s: float) -> str:
+    minutes = 10 * max(1, round(time_s / 600))
+    return f"{minutes} min" if minutes < 100 else f"{round(time_s / 3600):,} h"
+
+
+def plain_detail(detail: str) -> str:
+    """PackML has a state Held, and these screens a button Hold."""
+    return re.sub(
+        r"^the PLC's state is (held|holding)$", r"the machine has paused itself (PackML: \1)", detail
+    )
 
 
 def alarm_kind(alarm: str) -> AlarmKind:

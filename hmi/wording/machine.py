@@ -77,7 +77,12 @@ def why(status: Status) -> str | None:
     recovering = (
         " A rack has been full, so it works off what waits until that has passed." * status.recovering
     )
-    return f"{status.job.operation} {verb} chosen because {status.job.reason}.{recovering}"
+    return f"{status.job.operation} {verb} chosen because {plain_reason(status.job.reason)}.{recovering}"
+
+
+def plain_reason(text: str) -> str:
+    """A plan calls for pieces at the rate of demand, so they can be due before any have come."""
+    return text.replace("pieces due", "pieces due by the plan (arrived or not)")
 
 
 def _doing(status: Status, in_shifts: bool) -> str:
@@ -102,6 +107,8 @@ def _doing(status: Status, in_shifts: bool) -> str:
         return _WAITING.get(status.waiting, f"Waiting: {status.waiting.replace('_', ' ')}.")
     if job is None or job.phase == "waiting":
         return "About to start the next job."
+    if status.mode == "operator" and status.instruction and status.instruction.stop and not status.held_by:
+        return "This job has been called off. Stop, and confirm what was done."
     if status.held_by is not None:
         end = "this changeover" if job.phase == "changeover" else "the present piece"
         stop = "Stop, and confirm what was done," if status.mode == "operator" else "It stops"
@@ -136,4 +143,10 @@ def _working(status: Status, job: JobStatus) -> str:
         return f"{waiting} It goes on as soon as they arrive."
     if job.quota is None:
         return f"Running {job.operation} until its buffer is empty."
-    return f"Running {pieces(job.quota)} of {job.operation}."
+    room = status.rooms.get(job.operation)
+    cramped = (
+        f" So far there is room for {room:,} more."
+        if room is not None and room < job.quota - job.used
+        else ""
+    )
+    return f"Running {pieces(job.quota)} of {job.operation}.{cramped}"

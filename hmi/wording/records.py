@@ -1,9 +1,12 @@
 """A journal record or an operator's action as one line."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from cellctl.runtime.journal.sentences import sentence
+from hmi.wording.machine import plain_reason
 
+CHANGEOVER_WORDS = "changeovers from to"
 _LONGEST = 1000
 _WORK = ("decision", "command", "finished", "job_dropped")
 
@@ -20,6 +23,21 @@ def summary(kind: str, detail: dict[str, Any], mode: str | None) -> str:
     if mode == "shadow" and kind in _WORK:
         line = f"In shadow, not carried out. {line}"
     return line[:_LONGEST]
+
+
+def decision_line(line: str, detail: dict[str, Any], families: Mapping[str, str]) -> str:
+    """Added as it is read, so that it holds for all that is stored. `families` are by operation."""
+
+    def named(operation: object) -> str:
+        family = families.get(str(operation))
+        return f"{operation} ({family})" if family else str(operation)
+
+    line, chosen = plain_reason(line), detail.get("operation")
+    if "set_up_for" not in detail:
+        return line
+    if (before := detail["set_up_for"]) == chosen:
+        return f"{line}. It was set up for {named(chosen)}"
+    return f"{line}. Changeover {f'from {named(before)} ' if before else ''}to {named(chosen)}"
 
 
 def request_line(asked: str, by: object, refusal: object) -> str:

@@ -17,6 +17,11 @@ OFFLINE = [
     "--no-first-run",
     "--disable-quic",
 ]
+_CUT_WORDS = """() => [...document.querySelectorAll(":is(main, .banners, dialog[open]) :not(.unseen, svg *)")]
+  .filter((box) => box.checkVisibility() && box.textContent && box.tagName !== "SELECT")
+  .filter((box) => box.getBoundingClientRect().right > innerWidth + 1
+    || (getComputedStyle(box).overflowX !== "visible" && box.scrollWidth > box.clientWidth + 1))
+  .map((box) => box.textContent)"""
 
 expect.set_options(timeout=30_000)
 
@@ -29,10 +34,11 @@ def chromium():
 
 
 @contextmanager
-def touch_panel(browser):
+def touch_panel(browser, **options):
     """A page that fails the test for a script's error, a breach of its policy, or a request to elsewhere."""
     troubles = []
-    with browser.new_context(has_touch=True, ignore_https_errors=True, reduced_motion="reduce") as context:
+    options = {"has_touch": True, "ignore_https_errors": True, "reduced_motion": "reduce"} | options
+    with browser.new_context(**options) as context:
         page = context.new_page()
         resize(page, "panel")
         page.on("pageerror", troubles.append)
@@ -61,6 +67,12 @@ def tile(page, machine):
 
 def press(within, words):
     within.get_by_role("button", name=words, exact=True).tap()
+
+
+def cut_words(page):
+    """Every text that runs off the screen, or out of a box that hides the rest."""
+    drawn(page)
+    return page.evaluate(_CUT_WORDS)
 
 
 def faults_of_access(page):

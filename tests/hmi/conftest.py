@@ -2,6 +2,7 @@ import pytest
 
 from tests.hmi.browser import chromium, touch_panel
 from tests.hmi.rig import Bench
+from tests.hmi.stage import staged
 
 
 @pytest.fixture
@@ -23,3 +24,9 @@ def browser():
 def page(browser):
     with touch_panel(browser) as page:
         yield page
+
+
+@pytest.fixture(scope="module")
+def stage(tmp_path_factory):
+    with staged(tmp_path_factory.mktemp("stage")) as stage:
+        yield stage

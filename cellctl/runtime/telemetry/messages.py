@@ -60,8 +60,9 @@ class RunStatus(Message):
     made: int
     loaded: int
     """The pieces that are in the machine: in no count, and not yet made."""
+    load_s: float
     load_left_s: float
-    """Until those are done, if they take their planned time."""
+    """The planned time of one piece or batch, and what is left of it."""
 
 
 class NextJob(Message):

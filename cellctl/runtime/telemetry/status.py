@@ -134,6 +134,7 @@ def _run(scanner: Scanner, activity: Activity, timer: LoadTimer) -> RunStatus | 
         seq=work.command.seq,
         made=work.made,
         loaded=max(0, min(operation.batch, work.command.quota - work.made)) if is_loaded else 0,
+        load_s=operation.run_s(1),
         load_left_s=operation.run_s(1) - worked_s,
     )
 

@@ -3,7 +3,7 @@
 import { h } from "../dom.js";
 import { capital, count, exactTime } from "../format.js";
 import { changing, isCalling, state } from "../state.js";
-import { acknowledge, alarmCard, alarmTitle } from "../widgets/alarm.js";
+import { acknowledge, alarmCard, alarmName, alarmTitle } from "../widgets/alarm.js";
 import { priorityMark } from "../widgets/icons.js";
 import { asOperator } from "../widgets/login.js";
 import { searcher, switcher } from "../widgets/search.js";
@@ -41,8 +41,14 @@ export function alarmsScreen(argument) {
       ? [search.form(), search.results(history)]
       : tab
         ? list(shelved, "No alarm is shelved.")
-        : list(present, "There are no alarms."),
+        : list(present, noneBut(shelved.filter((alarm) => alarm.cleared_at === null))),
   ];
+}
+
+function noneBut(shelved) {
+  if (!shelved.length) return "There are no alarms.";
+  const more = shelved.length > 1 ? `, and ${count(shelved.length - 1, "other")}` : "";
+  return `Still standing, but shelved: ${alarmName(shelved[0])}${more}.`;
 }
 
 function list(alarms, ifNone) {

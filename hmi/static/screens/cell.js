@@ -10,6 +10,7 @@ import { tile } from "../widgets/tile.js";
 
 const MOST_IN_FLOW = 30;
 const ABOVE_FLOW_REM = 11.5;
+const STACKED_REM = 17; // As in styles/cell.css.
 const MOST_CALLED_OUT = 8;
 const MOST_PARTS = 14;
 const LEGEND = {
@@ -101,9 +102,10 @@ function machines(plans) {
   if (plans.length > MOST_IN_FLOW) return crowd(plans);
   if (columnsFor(widthPx / rem) >= 2)
     return flow(plans, view.part, widthPx / rem, innerHeight / rem - ABOVE_FLOW_REM, rem);
+  const width = widthPx / rem / Math.max(1, Math.floor(widthPx / rem / STACKED_REM));
   return h(
     "div.stack",
-    [...plans].sort((one, other) => urgency(one) - urgency(other)).map((plan) => tile(plan, 5)),
+    [...plans].sort((one, other) => urgency(one) - urgency(other)).map((plan) => tile(plan, 5, { width })),
   );
 }
 

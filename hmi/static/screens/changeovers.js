@@ -1,19 +1,22 @@
 // The setter's list: every changeover that can be foreseen in the cell, soonest first.
 
-import { h } from "../dom.js";
+import { h, remembering } from "../dom.js";
 import { count, dayAndTime, duration, number, time } from "../format.js";
 import { changing, isStale, isStopped, machineLink, state } from "../state.js";
+import { cellTime, expected } from "../widgets/coming.js";
 import { modeBadge, resumeWords, stateLabel } from "../widgets/job.js";
+import { onMachine, printedName } from "../widgets/names.js";
 
 const PAGE = 100;
 // With the heights in changeovers.css, these fill one sheet of A4 or Letter.
-const PRINTED = { changeovers: 36, machines: 6 };
+const PRINTED = { changeovers: 36, machines: 6, letters: 18 };
 const HEADS = ["Expected", "Machine", "Part", "Tooling family", "Takes", "Pieces", "Note"];
 const view = { most: PAGE, wanted: "" };
 
 export function changeoversScreen() {
   const wanted = view.wanted.trim().toLowerCase();
-  const fits = (...names) => names.some((name) => name?.toLowerCase().includes(wanted));
+  const fits = (...names) =>
+    wanted.split(/\s+/).every((word) => names.some((name) => name?.toLowerCase().includes(word)));
   const machines = state.cell.machines.map(({ name }) => state.machines.get(name)).filter(Boolean);
   const coming = machines
     .flatMap((machine) => machine.changeovers.map((changeover, index) => ({ machine, index, ...changeover })))
@@ -38,7 +41,7 @@ export function changeoversScreen() {
     ),
     coming.length
       ? table(coming)
-      : h("p.empty", wanted ? "No coming changeover has that name in it." : "No changeover can be foreseen."),
+      : h("p.empty", wanted ? "No coming changeover has those words in it." : "No changeover can be foreseen."),
     waiting.length > 0 && waitingList(waiting),
   ];
 }
@@ -64,7 +67,7 @@ function table(coming) {
       h(
         "p.on-paper",
         h("b", `Not on this page: ${count(coming.length - PRINTED.changeovers, "more changeover")}`),
-        unprinted.at === null ? "." : `, from ${time(unprinted.at)}.`,
+        unprinted.at === null ? "." : `, from ${cellTime(unprinted.at)}.`,
       ),
     coming.length > view.most &&
       h(
@@ -78,16 +81,36 @@ function table(coming) {
   ];
 }
 
+const names = remembering(({ machines }) => {
+  const operations = machines.flatMap((plan) => plan.operations);
+  const printed = (all) => {
+    const others = new Set(all.filter(Boolean));
+    const made = remembering((name) => printedName(name, others, PRINTED.letters));
+    return (name) => made(name, name);
+  };
+  return {
+    machine: printed(machines.map((plan) => plan.name)),
+    part: printed(operations.map((one) => one.part)),
+    family: printed(operations.map((one) => one.family)),
+  };
+});
+
 function row(changeover, place) {
   const { machine, index, operation, part, family, takes_s, quota } = changeover;
   const stale = isStale(machine);
+  const printed = names("", state.cell);
   return h(
     "tr",
     { key: `${machine.name} ${index}`, class: place >= PRINTED.changeovers && "off-paper", "data-stale": stale },
     h("td.expected", when(changeover)),
-    h("th", { scope: "row" }, h("a", { href: machineLink(machine.name) }, machine.name)),
-    h("td", part === null ? operation : [part, h("span.note", ` step ${parseInt(operation.slice(part.length + 1))}`)]),
-    h("td", { "data-label": "Family" }, part === null ? "?" : (family ?? "–")),
+    h("th", { scope: "row" }, h("a", { href: machineLink(machine.name) }, printed.machine(machine.name))),
+    h(
+      "td",
+      part === null
+        ? operation
+        : [printed.part(part), h("span.note", ` step ${parseInt(operation.slice(part.length + 1))}`)],
+    ),
+    h("td", { "data-label": "Family" }, part === null ? "?" : family ? printed.family(family) : "–"),
     h("td", { "data-label": "Takes" }, takes_s === null ? "?" : duration(takes_s)),
     h("td", { "data-label": "Pieces" }, quota === null ? "all" : number(quota)),
     h("td.marks", isInDoubt(machine) && stateLabel(machine, stale), modeBadge(machine)),
@@ -100,10 +123,10 @@ function when({ machine, under_way, at }) {
     return h("b", machine.status.mode === "shadow" ? "Would be now" : isStopped(machine) ? "Begun" : "Under way");
   }
   if (at === null) return "?";
-  const clock = time(at, { seconds: state.health.speed !== 1 });
+  const clock = cellTime(at);
   if (isUnseen(machine)) return `Was ${clock}`;
   if (isStopped(machine)) return `Not before ${clock}`;
-  return [h("b", clock), h("span.note.off-paper", at - state.at < 1 ? " now" : ` in ${duration(at - state.at)}`)];
+  return expected(at);
 }
 
 function waitingList(machines) {
@@ -111,13 +134,13 @@ function waitingList(machines) {
     h(
       "li",
       { key: machine.name, class: place >= PRINTED.machines && "off-paper" },
-      h("b", machine.name),
+      h("b", names("", state.cell).machine(machine.name)),
       stateLabel(machine, isStale(machine)),
       h(
         "span.why",
         isStale(machine) && machine.status
           ? `Last heard at ${time(machine.heard_at)}. It may have other changeovers by now.`
-          : [h("b", resumeWords(machine)), " ", machine.sentence],
+          : [h("b", resumeWords(machine)), " ", onMachine(machine.sentence, machine.name)],
       ),
     );
   return h(

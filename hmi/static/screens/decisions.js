@@ -3,7 +3,9 @@
 import { address } from "../api.js";
 import { h } from "../dom.js";
 import { duration, exactTime, number } from "../format.js";
+import { state } from "../state.js";
 import { openDialog } from "../widgets/dialog.js";
+import { onMachine } from "../widgets/names.js";
 import { searcher, switcher } from "../widgets/search.js";
 
 const KINDS = [
@@ -11,6 +13,7 @@ const KINDS = [
   ["request", "Actions"],
   ["", "Everything"],
 ];
+const zone = new Intl.DateTimeFormat().resolvedOptions().timeZone;
 const search = searcher("records");
 search.fields.kind = "decision";
 let linkedMachine = "";
@@ -24,7 +27,7 @@ export function decisionsScreen(machine) {
       switcher("Which records", KINDS, search.fields.kind, (kind) => search.set("kind", kind)),
       h(
         "div.buttons",
-        h("a.button", { href: address("records.csv", search.query()), download: true }, "Export CSV"),
+        h("a.button", { href: address("records.csv", { ...search.query(), zone }), download: true }, "Export CSV"),
       ),
     ),
     search.form(),
@@ -39,7 +42,7 @@ function table({ records }) {
       { key: record.key },
       h("td.when", exactTime(record.at)),
       h("td.where", record.machine),
-      h("td.what", record.summary),
+      h("td.what", onMachine(record.summary, record.machine)),
       h("td.more", record.kind === "decision" && h("button", { onclick: () => explain(record) }, "Figures")),
     );
   const heads = ["Time", "Machine", "What happened", h("span.unseen", "Figures")].map((words) =>
@@ -53,12 +56,17 @@ const rounded = (value) => (typeof value === "number" ? number(Number(value.toPr
 function explain({ machine, at, summary, operation, detail, cell_version }) {
   const { levels, credits, scores, late_s, wait_s, policy, rule } = detail;
   const planned = Object.keys(credits ?? {}).length > 0;
+  const buffers = state.plans.get(machine)?.buffers ?? [];
+  const isOwed = (name) => {
+    const its = buffers.filter((one) => one.operation === name);
+    return its.length > 0 && its.every((one) => one.is_store);
+  };
   const row = ([name, level]) =>
     h(
       "tr",
       { class: name === operation && "chosen" },
-      h("th", { scope: "row" }, name, name === operation && h("span.badge", "Chosen")),
-      h("td", number(level)),
+      h("th", { scope: "row" }, onMachine(name, machine), name === operation && h("span.badge", "Chosen")),
+      h("td", number(level), isOwed(name) && " owed"),
       planned && h("td", rounded(credits[name])),
       h("td", rounded(scores?.[name])),
     );
@@ -66,7 +74,7 @@ function explain({ machine, at, summary, operation, detail, cell_version }) {
     .filter(Boolean)
     .map((words) => h("th", { scope: "col" }, words));
   const body = [
-    h("p", `${summary}.`),
+    h("p", `${onMachine(summary, machine)}.`),
     h(
       "table",
       h("thead", h("tr", heads)),
@@ -80,6 +88,7 @@ function explain({ machine, at, summary, operation, detail, cell_version }) {
     h(
       "p",
       "The highest score wins. One without a score was not in the running. ",
+      planned && "The plan calls for pieces at the rate of demand, so some can be due while none are waiting. ",
       late_s >= 1 && `The machine was ${duration(late_s)} behind its plan. `,
       wait_s >= 1 && `The job was not due for another ${duration(wait_s)}.`,
     ),

@@ -1,15 +1,18 @@
 // One machine: now, next and lately.
 
 import { h } from "../dom.js";
-import { count, duration, exactTime, number, sentence, time } from "../format.js";
+import { count, duration, exactTime, number, sentence } from "../format.js";
 import { alarmsOf, changing, isStale, isStopped, machineLink, state } from "../state.js";
 import { alarmCard } from "../widgets/alarm.js";
 import { polled } from "../widgets/asking.js";
 import { levelBar, levelFigure, readingsOf } from "../widgets/bars.js";
 import { axis, timeline, trend } from "../widgets/charts.js";
-import { commandButtons, instructionPanel } from "../widgets/commands.js";
+import { expected, restingWords } from "../widgets/coming.js";
+import { commandButtons, hindrance } from "../widgets/commands.js";
 import { icon } from "../widgets/icons.js";
+import { instructionPanel } from "../widgets/instruction.js";
 import { modeBadge, progressLine, resumeWords, stateLabel } from "../widgets/job.js";
+import { onMachine } from "../widgets/names.js";
 import { outcomeWords } from "../widgets/notices.js";
 import { switcher } from "../widgets/search.js";
 
@@ -56,7 +59,7 @@ export function machineScreen(name) {
         h("b", "Shadow mode: this is only what the controller would do."),
         " Nothing is sent to the machine. Only the counts are real.",
       ),
-    instructionPanel(machine),
+    instructionPanel(plan, machine),
     alarms.length > 0 && h("ul.alarms", alarms.slice(0, MOST_ALARMS).map(alarmCard)),
     alarms.length > MOST_ALARMS &&
       h("a", { href: "#/alarms" }, `and ${count(alarms.length - MOST_ALARMS, "more alarm")}`),
@@ -69,12 +72,13 @@ export function machineScreen(name) {
 function now(machine, stale) {
   const { status } = machine;
   const job = status?.activity === "unknown" ? null : status?.job;
+  const own = (text) => onMachine(text, machine.name);
   const lost = job?.phase === "run" ? job.used - job.made : 0;
   return h(
     "section.card",
     { "data-stale": stale },
     h("h2", stale && status ? "Last known" : status?.mode === "shadow" ? "What it would do" : "Now"),
-    h("p.lead", machine.sentence),
+    h("p.lead", own(machine.sentence)),
     !stale && machine.resumes_at !== null && h("p", h("b", resumeWords(machine))),
     machine.cause &&
       h(
@@ -87,36 +91,32 @@ function now(machine, stale) {
       ),
     job && job.phase !== "waiting" && progressLine(status),
     lost > 0 && h("p.note", `Waiting for pieces has shortened this run by ${number(lost)}.`),
-    job && h("p", machine.why),
-    status?.set_up_for && status.mode !== "shadow" && h("p.note", `Set up for ${status.set_up_for}.`),
+    job && h("p", own(machine.why)),
+    status?.set_up_for && status.mode !== "shadow" && h("p.note", `Set up for ${own(status.set_up_for)}.`),
   );
 }
 
 function next(plan, machine, stale) {
   const { status } = machine;
   const jobs = status?.next_jobs ?? [];
-  const when = (job, at) => {
-    const soon = job.in_s < 1 ? "now" : `in ${duration(job.in_s)}`;
-    return status.speed === 1 && at !== null
-      ? [h("b", time(at)), h("span.note", ` ${at - state.at > job.in_s + 60 ? "after a break" : soon}`)]
-      : soon;
-  };
+  const asked = status?.asked_for;
+  const warning = asked && hindrance(plan, machine, asked);
   const row = (job, index) =>
     h(
       "tr",
       h(
         "th",
         { scope: "row" },
-        job.operation,
-        index === 0 && job.operation === status.asked_for && h("span.badge", "Asked for"),
+        onMachine(job.operation, plan.name),
+        index === 0 && job.operation === asked && h("span.badge", "Asked for"),
       ),
-      h("td", when(job, machine.next_at[index])),
+      h("td", expected(machine.next_at[index])),
       h("td", job.changeover_s ? duration(job.changeover_s) : "none"),
       h("td", number(job.quota)),
     );
   const unforeseen =
     plan.operations.length === 1
-      ? `It runs only ${plan.operations[0].name}, so no changeover is coming.`
+      ? `It runs only ${onMachine(plan.operations[0].name, plan.name)}, so no changeover is coming.`
       : "None can be foreseen at present.";
   return h(
     "section.card",
@@ -136,7 +136,8 @@ function next(plan, machine, stale) {
           ),
           h("tbody", jobs.slice(0, 5).map(row)),
         )
-      : h("p", status?.asked_for ? `${status.asked_for}, as asked for.` : unforeseen),
+      : h("p", asked ? `${onMachine(asked, plan.name)}, as asked for.` : unforeseen),
+    warning && h("p.caution", warning),
     jobs.length > 0 && isStopped(machine) && h("p.note", "These times hold only if the machine goes on now."),
   );
 }
@@ -160,13 +161,13 @@ function lately(plan, machine, stale, { answer: past, problem }) {
         switcher("Time shown", WINDOWS, windowS(), (value) => (view.windowS = value)),
       ),
       problem && !past && h("p.problem", problem),
-      past && timeline(past, (machine.status?.mode ?? "automatic") === "automatic"),
+      past && timeline(past, plan.name, (machine.status?.mode ?? "automatic") === "automatic"),
     ),
     h(
       "section.card.past",
       { "data-stale": stale || outdated },
       h("h2", "Buffers"),
-      shown.map((one) => bufferLane(one, operations.get(one.operation), past)),
+      shown.map((one) => bufferLane(plan.name, one, operations.get(one.operation), past)),
       past && axis(past),
       plan.buffers.length > MOST_BUFFERS &&
         h(
@@ -178,7 +179,7 @@ function lately(plan, machine, stale, { answer: past, problem }) {
   ];
 }
 
-function bufferLane(one, { feeds, share, batch }, past) {
+function bufferLane(machine, one, { feeds, share, batch }, past) {
   const ways = [
     one.shared_with.length > 0 &&
       `shared with ${one.shared_with.join(", ")}; ${share ? `${number(Math.round(100 * share))}%` : "only a backlog"} here`,
@@ -186,7 +187,7 @@ function bufferLane(one, { feeds, share, batch }, past) {
     one.wait_s > 0 && `counted after a rest of ${duration(one.wait_s)}`,
   ];
   const limits = [
-    one.due && "due from the store",
+    one.due && "yet to be made from the store",
     one.bound !== null && `bound ${number(one.bound)}`,
     one.capacity !== null && `room for ${number(one.capacity)}`,
   ];
@@ -195,7 +196,7 @@ function bufferLane(one, { feeds, share, batch }, past) {
     { key: one.name, "data-buffer": one.name },
     h(
       "span.about",
-      h("b", one.name),
+      h("b", onMachine(one.name, machine)),
       h(
         "span.note",
         feeds.length
@@ -209,7 +210,8 @@ function bufferLane(one, { feeds, share, batch }, past) {
       "span.about",
       levelFigure(one),
       levelBar(one),
-      h("span.note", one.remark ?? limits.filter(Boolean).join(", ")),
+      h("span.note", limits.filter(Boolean).join(", ")),
+      one.resting && h("span", h("b", `${number(one.resting.pieces)} resting`), ` ${restingWords(one.resting)}`),
     ),
     one.problem && h("p.note", `Unknown: ${sentence(one.problem)}`),
   );
@@ -232,7 +234,7 @@ function actions(name) {
               "li",
               { key: action.id },
               h("span.note", exactTime(action.at)),
-              h("span", `${action.summary}, by ${action.by}. `, h("b", outcomeWords(action))),
+              h("span", `${onMachine(action.summary, name)}, by ${action.by}. `, h("b", outcomeWords(action))),
             ),
           ),
         )

@@ -7,6 +7,7 @@ import { isCalling, machineLink, state } from "../state.js";
 import { choices, openDialog } from "./dialog.js";
 import { priorityMark } from "./icons.js";
 import { asOperator } from "./login.js";
+import { onMachine } from "./names.js";
 import { reporting } from "./notices.js";
 
 const SHELF_TIMES = [
@@ -16,7 +17,8 @@ const SHELF_TIMES = [
   ["86400", "24 hours"],
 ];
 
-export const alarmTitle = ({ title, subject }) => (subject ? `${title} (${subject})` : title);
+export const alarmTitle = ({ title, subject, machine }) =>
+  subject ? `${title} (${onMachine(subject, machine)})` : title;
 export const alarmName = (alarm) => [alarm.machine, alarmTitle(alarm)].filter(Boolean).join(": ");
 
 export const acknowledge = (alarms) =>
@@ -78,6 +80,7 @@ function askToShelve(alarm) {
     verb: "Shelve",
     body: () => [
       h("p", "It stops calling for attention on every screen, and comes back by itself if it still stands."),
+      h("p", h("b", "If it clears and comes again in that time, it stays shelved, even for a new fault.")),
       choices("For how long", "for_s", SHELF_TIMES, "3600"),
       h("label.field", "Why (optional)", h("input", { name: "reason", maxlength: 200 })),
     ],

@@ -62,14 +62,17 @@ function alarmLine(alarms) {
     "#/alarms",
     priorityMark(alarm),
     `${alarmName(alarm)}.`,
-    alarm.priority === "low" ? alarm.consequence : alarm.action,
+    alarm.priority === "low" && alarm.alarm !== "above_bound" ? alarm.consequence : alarm.action,
     tail,
   );
 }
 
 function askingLine(asking) {
-  const machine = asking.find((one) => instructionFor(one).action === "changeover") ?? asking[0];
-  const words = `${machine.name}: ${instructionWords(instructionFor(machine))}.`;
+  const machine =
+    asking.find((one) => instructionFor(one).stop) ??
+    asking.find((one) => instructionFor(one).action === "changeover") ??
+    asking[0];
+  const words = `${machine.name}: ${instructionWords(machine)}.`;
   return line(
     "asks",
     machineLink(machine.name),

@@ -10,7 +10,7 @@ function bar(value, mark, full, trouble) {
   const known = value != null;
   return h(
     "span.bar",
-    { class: [!known && "unknown", trouble], "aria-hidden": "true" },
+    { class: [!known && "unknown", trouble].flat(), "aria-hidden": "true" },
     known && h("span.fill", { style: { width: percent(value / full) } }),
     known && mark != null && h("span.mark", { style: { left: percent(mark / full) } }),
   );
@@ -51,10 +51,11 @@ function reading(machine, buffer, highest) {
     limit,
     highest,
     due,
+    resting: machine.resting[buffer.name],
     uncounted,
     problem: told?.problem,
+    full,
     trouble: full ? "medium" : over ? "low" : null,
-    remark: full ? "Full" : over ? "Above its bound" : null,
     share: level === null ? (uncounted ? 0 : Infinity) : level / Math.max(1, limit ?? 1e6),
   };
 }
@@ -62,7 +63,7 @@ function reading(machine, buffer, highest) {
 export const levelBar = (one) =>
   one.uncounted
     ? h("span.store", "from the store")
-    : limitBar(one.level, one.limit, one.highest, one.trouble);
+    : limitBar(one.level, one.limit, one.highest, [one.trouble, one.due && "owed"]);
 
 export const levelFigure = (one) =>
   h(
@@ -71,6 +72,8 @@ export const levelFigure = (one) =>
     !one.uncounted && [
       one.trouble && "▲",
       h("b", number(one.level)),
-      one.limit !== null && ` / ${number(one.limit)}`,
+      !one.trouble && one.limit !== null && ` / ${number(one.limit)}`,
+      one.due && " owed",
+      one.trouble && (one.full ? ", full" : `, ${number(one.level - one.bound)} over`),
     ],
   );

@@ -3,6 +3,7 @@
 import { h } from "../dom.js";
 import { duration, number, percent, time } from "../format.js";
 import { roundUp } from "./bars.js";
+import { onMachine } from "./names.js";
 
 const WIDTH = 1000;
 const HEIGHT = 100;
@@ -44,7 +45,7 @@ export function axis(past) {
 
 // One lane for each activity, so that place tells them apart. Beside each is the time spent in it.
 // Without a PLC nothing tells of starving or faults, so `sensed` is false and their lanes are left out.
-export function timeline(past, sensed) {
+export function timeline(past, machine, sensed) {
   const always = sensed ? Object.keys(ALWAYS) : ["running", "changeover"];
   const known = Object.values(past.spent_s).reduce((sum, seconds) => sum + seconds, 0);
   const unrecorded = (past.until - past.since) * past.speed - known;
@@ -53,7 +54,7 @@ export function timeline(past, sensed) {
   );
   const gaps = gapsIn(past);
   return [
-    h("div.lane", h("span.name", "Job"), h("span.jobs", jobs(past))),
+    h("div.jobs", jobs(past, machine, gaps)),
     lanes.map(([activity, words]) => {
       const spent = past.spent_s[activity] ?? 0;
       const spans = past.spans.filter((span) => span.activity === activity);
@@ -96,19 +97,20 @@ function gapsIn(past) {
   return ends.map((at, index) => ({ at, until: starts[index] })).filter((gap) => gap.until - gap.at > 1.5);
 }
 
-function jobs(past) {
-  const runs = [];
-  for (const { at, until, operation } of past.spans.filter((span) => span.operation)) {
-    const last = runs.at(-1);
-    if (last?.operation === operation && at - last.until < 0.5) last.until = until;
-    else runs.push({ at, until, operation });
-  }
-  return runs.map(({ at, until, operation }) => {
-    const width = share(past, until) - share(past, at);
+// A lane for each operation, since no name would fit in a short run.
+function jobs(past, machine, gaps) {
+  const operations = [...new Set(past.spans.map((span) => span.operation).filter(Boolean))].sort();
+  return operations.map((operation) => {
+    const spans = past.spans.filter((span) => span.operation === operation);
     return h(
-      "span",
-      { title: operation, style: { left: percent(share(past, at)), width: percent(width) } },
-      h("span", operation),
+      "div.lane",
+      { key: operation },
+      h("b.name", onMachine(operation, machine)),
+      canvas(
+        `When its job was ${operation}`,
+        h("path.gap", { d: blocks(past, gaps) }),
+        h("path.block", { d: blocks(past, spans) }),
+      ),
     );
   });
 }

@@ -1,16 +1,14 @@
-// Hold, resume, run next and correcting what is owed, and the large button for a machine worked by hand.
+// Hold, resume, run next, and correcting what is owed.
 
 import { h } from "../dom.js";
-import { duration, number } from "../format.js";
-import { instructionFor, isStale, redraw } from "../state.js";
-import { choices, openDialog } from "./dialog.js";
-import { instructionWords } from "./job.js";
+import { number } from "../format.js";
+import { isStale, state } from "../state.js";
+import { choices, openDialog, questioned } from "./dialog.js";
 import { asOperator } from "./login.js";
-import { act, isPending, reporting } from "./notices.js";
+import { onMachine } from "./names.js";
+import { act, isPending } from "./notices.js";
 
-// A second tap on the large button must not confirm the instruction that follows.
-const REST_AFTER_CONFIRMING_MS = 1500;
-let resting = false;
+const SMALL_CORRECTION = 10;
 
 export function commandButtons(plan, machine) {
   const disabled = isStale(machine) || isPending(machine.name);
@@ -29,23 +27,26 @@ function ask(machine, action, dialog) {
   openDialog({
     ...dialog,
     body: () => [
-      dialog.body,
+      dialog.body(),
       shadow &&
         h("p", h("b", "In shadow mode this changes only what is shown. The machine is not affected.")),
     ],
-    submit: (form) => act({ machine: machine.name, action, ...form, ...dialog.numbers?.(form) }),
+    submit: (form) => {
+      const wish = { machine: machine.name, action, ...form, ...dialog.numbers?.(form) };
+      return questioned(dialog.doubt?.(wish), dialog.verb, () => act(wish));
+    },
   });
 }
 
 function askToHold(machine) {
   const effect =
     machine.status.mode === "operator"
-      ? "It gets no new instruction"
+      ? "Its operator is told to stop, and it gets no new instruction"
       : "It finishes its piece or its changeover, then waits";
   ask(machine, "hold", {
     title: `Hold ${machine.name}?`,
     verb: `Hold ${machine.name}`,
-    body: [
+    body: () => [
       h("p", `${effect} until someone resumes it.`),
       h("p", h("b", "A hold is not a safety stop."), " Lock the machine out before you reach into it."),
     ],
@@ -56,29 +57,54 @@ function askToResume(machine) {
   ask(machine, "resume", {
     title: `Resume ${machine.name}?`,
     verb: `Resume ${machine.name}`,
-    body: h(
-      "p",
-      `It was held by ${machine.status.held_by}. `,
-      h("b", "It may start at once: see that everyone is clear of it."),
-    ),
+    body: () =>
+      h(
+        "p",
+        `It was held by ${machine.status.held_by}. `,
+        h("b", "It may start at once: see that everyone is clear of it."),
+      ),
   });
 }
 
 function askWhatNext(machine, plan) {
-  const options = plan.operations.map(({ name }) => {
-    const levels = plan.buffers
-      .filter((buffer) => buffer.operation === name)
-      .map((buffer) => number(machine.levels[buffer.name]));
-    return [name, h("b", name), h("span.note", `${levels.join(" + ")} waiting`)];
-  });
+  const latest = () => state.machines.get(machine.name) ?? machine;
+  const option = ({ name }) => {
+    const { levels, status } = latest();
+    const buffers = plan.buffers.filter((buffer) => buffer.operation === name);
+    const racks = buffers.filter((buffer) => !buffer.is_store);
+    const pieces = racks.length
+      ? `${racks.map((rack) => number(levels[rack.name])).join(" + ")} waiting`
+      : `${number(levels[buffers[0].name])} owed`;
+    const room = name in status.rooms && `, room for ${number(status.rooms[name])}`;
+    return [name, h("b", onMachine(name, plan.name)), h("span.note", pieces, room)];
+  };
   ask(machine, "run_next", {
     title: `What should ${machine.name} run next?`,
     verb: "Run it next",
-    body: [
-      choices("Operation", "operation", options),
+    body: () => [
+      choices("Operation", "operation", plan.operations.map(option)),
       h("p", "The present job is finished first. Other parts wait longer, and are caught up afterwards."),
     ],
+    warn: ({ operation }) => operation && hindrance(plan, latest(), operation),
   });
+}
+
+// Why running this operation next would not help, if there is a reason.
+export function hindrance(plan, { levels, status }, operation) {
+  const name = onMachine(operation, plan.name);
+  const { batch } = plan.operations.find((one) => one.name === operation) ?? {};
+  const buffers = plan.buffers.filter((buffer) => buffer.operation === operation);
+  const wasted = status.set_up_for === operation ? "" : " The changeover may be for nothing.";
+  if (status.rooms[operation] === 0) return `${name} has no room for its pieces. It can't run until there is.`;
+  for (const { name: buffer, is_store } of buffers) {
+    const count = status.buffers[buffer]?.count;
+    if (count === 0) return `${name} has no pieces ${is_store ? "in its store" : "waiting"}.${wasted}`;
+    if (levels[buffer] === 0) return `No pieces of ${name} are owed.${wasted}`;
+    if (count == null && !is_store) return `It is not known whether ${name} has pieces waiting.${wasted}`;
+    if (count != null && count < batch)
+      return `${name} has only ${number(count)} of the ${number(batch)} pieces for a batch.${wasted}`;
+  }
+  return null;
 }
 
 // By operation, for those that draw from a store.
@@ -92,76 +118,29 @@ const owedBy = (machine, plan) =>
 function askWhatIsOwed(machine, plan) {
   const options = [...owedBy(machine, plan)].map(([name, owed]) => [
     name,
-    h("b", name),
+    h("b", onMachine(name, plan.name)),
     h("span.note", `${number(Math.floor(owed))} owed now`),
   ]);
   const owed = { name: "owed", type: "number", min: -1e6, max: 1e6, required: true };
   ask(machine, "correct_owed", {
     title: `What does ${machine.name} really owe?`,
     verb: "Correct it",
-    body: [
+    body: () => [
       choices("Operation", "operation", options, options.length === 1 ? options[0][0] : null),
       h("label.field", "Pieces owed", h("input", owed)),
       h("p", "Lower it for pieces made by hand, and raise it for pieces lost. Below 0 is made ahead."),
       h("p", "A run of that operation stops after its piece, and the next job is chosen afresh."),
     ],
     numbers: (form) => ({ owed: Number(form.owed) }),
+    doubt: ({ operation, owed }) => {
+      const before = Math.floor(owedBy(machine, plan).get(operation));
+      const { bound } = machine.status.buffers[plan.buffers.find((one) => one.operation === operation).name];
+      return (
+        Math.abs(owed - before) > Math.max(bound ?? 0, Math.abs(before), SMALL_CORRECTION) && [
+          `Are ${number(owed)} pieces really owed?`,
+          `${number(before)} are owed now${bound ? `, and it is seldom more than ${number(bound)}` : ""}.`,
+        ]
+      );
+    },
   });
-}
-
-export function instructionPanel(machine) {
-  const instruction = instructionFor(machine);
-  if (!instruction) return null;
-  const { seq, action, quota } = instruction;
-  const isRun = action === "run";
-  const onsubmit = (event) => {
-    event.preventDefault();
-    const made = isRun ? Number(event.target.elements.made.value) : undefined;
-    asOperator(() => confirm({ machine: machine.name, action: "confirm", seq, made }))();
-  };
-  const made = {
-    name: "made",
-    type: "number",
-    inputmode: "numeric",
-    min: 0,
-    max: 32767,
-    required: true,
-    value: quota ?? "",
-  };
-  return h(
-    "form.instruction",
-    { key: seq, onsubmit, "aria-label": "Instruction", "data-stale": isStale(machine) },
-    h(
-      "div.order",
-      h("h2", instructionWords(instruction)),
-      h("p", isRun ? runAdvice(machine.status) : "Press the button when the machine is ready to run."),
-    ),
-    isRun && h("label.field", "Pieces made", h("input", made)),
-    h(
-      "button.primary.large",
-      { disabled: isStale(machine) || resting || isPending(machine.name) },
-      isRun ? "Run done" : "Changeover done",
-    ),
-  );
-}
-
-// Under backoff a run has its time, as it has on a PLC, however few pieces come.
-function runAdvice({ policy, recovering, job }) {
-  const finish = "put in how many you made and press the button.";
-  if (policy !== "backoff" || recovering || job?.planned_s == null)
-    return `When you have finished, or pieces run out, ${finish}`;
-  const leftS = job.planned_s - job.elapsed_s;
-  if (leftS <= 0) return `Its time is up, so don't wait for more pieces. When you have finished, ${finish}`;
-  return `If pieces run out, wait for more, for ${duration(leftS)} at most. Then ${finish}`;
-}
-
-async function confirm(request) {
-  if (resting) return;
-  resting = true;
-  redraw();
-  await reporting("The confirmation may not have arrived", () => act(request));
-  setTimeout(() => {
-    resting = false;
-    redraw();
-  }, REST_AFTER_CONFIRMING_MS);
 }

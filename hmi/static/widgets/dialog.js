@@ -12,9 +12,10 @@ element.addEventListener("close", () => {
 });
 
 // `body` draws the middle. `submit` gets the form's values; if it throws, the dialog stays and says why.
+// `warn` gets them as they are filled in, and may give a sentence that stands above the buttons.
 export function openDialog(dialog) {
   closeDialog();
-  shown = { ...dialog, key: ++opened, busy: false, problem: null };
+  shown = { ...dialog, key: ++opened, busy: false, problem: null, form: {} };
   drawDialog();
   element.showModal();
 }
@@ -41,21 +42,34 @@ export function drawDialog() {
     dialog.busy = false;
     redraw();
   };
+  const oninput = (event) => {
+    dialog.form = Object.fromEntries(new FormData(event.currentTarget));
+    redraw();
+  };
+  const warning = dialog.warn?.(dialog.form);
   render(
     element,
     h(
       "form",
-      { key: dialog.key, onsubmit },
+      { key: dialog.key, onsubmit, oninput },
       h("h2", { id: "dialog-title" }, dialog.title),
       dialog.body(),
       dialog.problem && h("p.problem", { role: "alert" }, dialog.problem),
       h(
         "div.buttons",
-        h("button", { type: "button", onclick: closeDialog }, dialog.submit ? "Cancel" : "Close"),
+        warning && h("p.caution", { role: "alert" }, warning),
+        h("button", { type: "button", onclick: closeDialog }, dialog.back ?? (dialog.submit ? "Cancel" : "Close")),
         dialog.submit && h("button.primary", { disabled: dialog.busy }, dialog.verb),
       ),
     ),
   );
+}
+
+// For a figure that may be a slip of the finger. `doubt` is a question and its reason, or nothing.
+export function questioned(doubt, verb, act) {
+  if (!doubt) return act();
+  const [title, reason] = doubt;
+  return openDialog({ title, verb, back: "Go back", body: () => h("p.caution", reason), submit: act });
 }
 
 export const choices = (legend, name, options, chosen) =>

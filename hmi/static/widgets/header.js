@@ -3,6 +3,7 @@
 import { h } from "../dom.js";
 import { number, time } from "../format.js";
 import { isCalling, state } from "../state.js";
+import { cellTime } from "./coming.js";
 import { askToLogIn, askToLogOut } from "./login.js";
 
 export function header(screen) {
@@ -10,7 +11,7 @@ export function header(screen) {
   const current = screen === "machine" ? "cell" : screen;
   const link = (name, ...words) =>
     h("a", { href: `#/${name}`, "aria-current": name === current && "page" }, words);
-  const { speed } = state.health;
+  const { speed, demo_clock } = state.health;
   const login = state.access?.login;
   return h(
     "div.masthead",
@@ -23,7 +24,8 @@ export function header(screen) {
       link("alarms", "Alarms", calling > 0 && h("span.tally", calling, h("span.unseen", " to acknowledge"))),
       link("decisions", "Decisions"),
     ),
-    speed !== 1 && h("span.pace", `Demo at ${number(speed)}× speed`),
+    (speed !== 1 || demo_clock) &&
+      h("span.pace", `Demo at ${number(speed)}× speed`, demo_clock && `, ${cellTime(state.at)} in the cell`),
     h("span.clock", state.lost ? "--:--" : time(state.at)),
     login && !login.lapsed
       ? h("button.who", { onclick: askToLogOut }, login.name, h("span.role", ` · ${login.role}`))

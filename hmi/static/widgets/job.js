@@ -1,8 +1,11 @@
 // A machine's state, job and mode, in the few words that the Cell and Machine screens share.
 
 import { h } from "../dom.js";
-import { count, duration, number, percent, time } from "../format.js";
+import { count, duration, number, percent } from "../format.js";
+import { instructionFor } from "../state.js";
+import { cellTime } from "./coming.js";
 import { icon } from "./icons.js";
+import { onMachine } from "./names.js";
 
 const MODES = { shadow: "Shadow", operator: "By hand" };
 
@@ -22,16 +25,16 @@ export function stateLabel(machine, stale) {
 export function resumeWords({ resumes_at, status }) {
   if (resumes_at === null) return null;
   const starts = status.mode === "shadow" ? "would start" : "starts";
-  return `It ${starts} again at ${time(resumes_at, { seconds: status.speed !== 1 })}.`;
+  return `It ${starts} again at ${cellTime(resumes_at)}.`;
 }
 
 // The part of a run that went in waiting for pieces is dotted.
-export function progressLine({ job, mode }) {
-  const { share, waited, words } = progress(job, mode);
+export function progressLine({ machine, job, run, mode }) {
+  const { share, waited, words } = progress(job, run, mode);
   const fill = (selector, part) => h(selector, { style: { width: percent(part) } });
   return h(
     "span.job",
-    h("b.name", job.operation),
+    h("b.name", onMachine(job.operation, machine)),
     share !== null &&
       h("span.bar.progress", fill("span.fill", share), waited > 0 && fill("span.fill.waited", waited - 1e-4)),
     h("span.figure", words),
@@ -39,7 +42,7 @@ export function progressLine({ job, mode }) {
 }
 
 // `share` is null where the end is not known.
-function progress(job, mode) {
+function progress(job, run, mode) {
   if (job.phase === "waiting") {
     return { share: null, words: job.planned_s === null ? "waits" : `in ${duration(job.planned_s)}` };
   }
@@ -50,13 +53,23 @@ function progress(job, mode) {
     const share = job.planned_s ? job.elapsed_s / job.planned_s : null;
     return { share, words: `${duration(Math.abs(left))} ${left >= 0 ? "left" : "over"}` };
   }
+  // A batch is counted only when it is done, which may take hours.
+  if (run?.loaded > 1) {
+    const done = job.made > 0 ? `${number(job.made)} made, ` : "";
+    const left = run.load_left_s < 1 ? "due out" : `${duration(run.load_left_s)} left`;
+    return { share: 1 - run.load_left_s / run.load_s, words: `${done}${number(run.loaded)} in, ${left}` };
+  }
   if (job.quota === null) return { share: null, words: `${number(job.made)} made` };
   const waited = (job.used - job.made) / job.quota;
   return { share: job.made / job.quota, waited, words: `${number(job.made)} of ${number(job.quota)}` };
 }
 
-export function instructionWords({ action, operation, quota }) {
-  if (action === "changeover") return `Change over to ${operation}`;
+export function instructionWords(machine) {
+  const { action, quota, stop } = instructionFor(machine);
+  const operation = onMachine(machine.status.instruction.operation, machine.name);
+  if (action === "changeover")
+    return stop ? `Stop after the changeover to ${operation}` : `Change over to ${operation}`;
+  if (stop) return `Stop making ${operation}`;
   return quota === null
     ? `Run ${operation} until none are waiting`
     : `Make ${count(quota, "piece")} of ${operation}`;

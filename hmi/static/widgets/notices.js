@@ -5,6 +5,7 @@ import { h } from "../dom.js";
 import { capital, sentence } from "../format.js";
 import { changing, redraw, state } from "../state.js";
 import { icon } from "./icons.js";
+import { onMachine } from "./names.js";
 
 const DONE_SHOWN_MS = 5000;
 const MOST_SHOWN = 4;
@@ -30,7 +31,9 @@ export async function act(wish) {
 
 // For a button without a dialog in which to say that it failed.
 export const reporting = (what, call) =>
-  call().catch((error) => keep(what, { summary: what, problem: error.message }));
+  call().catch((error) => tell(what, error.message));
+
+export const tell = (summary, problem) => keep(summary, { summary, problem });
 
 export const isPending = (machine) =>
   [...mine.values()].some((action) => action.machine === machine && action.outcome === "pending");
@@ -62,7 +65,7 @@ export function notices() {
     { "aria-live": "polite", "aria-label": "Outcomes of your actions" },
     [...mine].map(([id, notice]) => {
       const failed = !["pending", "done"].includes(notice.outcome);
-      const what = capital([notice.machine, notice.summary].filter(Boolean).join(": "));
+      const what = capital([notice.machine, onMachine(notice.summary, notice.machine)].filter(Boolean).join(": "));
       return h(
         "p.notice",
         { key: id, class: failed && "failed" },

@@ -70,6 +70,8 @@ export function searcher(path) {
       ),
     // `draw` makes the table from the answer, or gives nothing if it is empty.
     results(draw) {
+      if (fields.to && fields.from > fields.to)
+        return h("p.problem", { role: "alert" }, "From is after To, so no day lies between. Change one of them.");
       const { answer, problem } = results({ ...query(), before: pages.at(-1), limit: 50 });
       return [
         problem && h("p.problem", { role: "alert" }, problem, answer && " The list may be out of date."),

@@ -1,13 +1,20 @@
 // A machine on the Cell screen.
 
 import { h, remembering } from "../dom.js";
-import { count, exactTime } from "../format.js";
-import { alarmsOf, instructionFor, isStale, machineLink, state } from "../state.js";
+import { count, exactTime, number } from "../format.js";
+import { alarmsOf, instructionFor, isStale, isStopped, machineLink, state } from "../state.js";
 import { levelBar, levelFigure, readingsOf } from "./bars.js";
+import { fromNow, nextJob, restingWords } from "./coming.js";
 import { icon, priorityMark } from "./icons.js";
 import { instructionWords, modeBadge, progressLine, stateLabel } from "./job.js";
+import { onMachine } from "./names.js";
 
-const made = remembering((plan, machine, stale, alarms, rows, column, row) => {
+const NARROW_REM = 17;
+// In rem: a letter of a buffer's name, and all in its row that is no name.
+const LETTER = 0.52;
+const BESIDE_NAMES = 9.5;
+
+const made = remembering((plan, machine, stale, alarms, rows, column, row, width) => {
   const readings = readingsOf(machine, plan);
   const instruction = !stale && instructionFor(machine);
   const stopped = !stale && ["held", "manual", "blocked", "unknown"].includes(machine.status.activity);
@@ -28,7 +35,7 @@ const made = remembering((plan, machine, stale, alarms, rows, column, row) => {
       "data-stale": stale,
       style: { "grid-column": column, "grid-row": row },
     },
-    rows ? large(plan, machine, stale, alarms, readings, rows) : small(machine, stale, alarms, readings),
+    rows ? large(plan, machine, stale, alarms, readings, rows, width) : small(machine, stale, alarms, readings),
   );
 });
 
@@ -41,39 +48,62 @@ export function tile(plan, rows, place) {
     isStale(machine),
     alarmsOf(plan.name),
     rows,
-    place && place.column + 1,
-    place && place.row + 1,
+    place?.column + 1 || null,
+    place?.row + 1 || null,
+    place?.width ?? NARROW_REM,
   ];
   return made(`${Boolean(rows)} ${plan.name}`, ...inputs);
 }
 
 const fullestFirst = (readings) => [...readings].sort((one, other) => other.share - one.share || 0);
 
-function large(plan, machine, stale, alarms, readings, rows) {
+const onward = ({ feeds }) => `→ ${feeds.join(", ") || "out"}`;
+const longest = (texts) => Math.max(...texts.map((text) => text.length));
+
+// The width at which each buffer has one line.
+export const rowRem = (plan) =>
+  BESIDE_NAMES +
+  LETTER * longest(plan.buffers.map(({ name }) => onMachine(name, plan.name))) +
+  LETTER * longest(plan.operations.map(onward));
+
+function large(plan, machine, stale, alarms, readings, rows, width) {
   const job = machine.status?.job;
   const fullest = new Set(fullestFirst(readings).slice(0, readings.length > rows ? rows - 1 : rows));
-  const feeds = new Map(plan.operations.map((operation) => [operation.name, operation.feeds]));
+  const operations = new Map(plan.operations.map((operation) => [operation.name, operation]));
+  const row = (one) =>
+    h(
+      "span.buffer",
+      { key: one.name, "data-buffer": one.name, class: job?.operation === one.operation && "current" },
+      h("span.name", onMachine(one.name, plan.name)),
+      levelBar(one),
+      levelFigure(one),
+      h("span.onward", onward(operations.get(one.operation))),
+      one.resting && h("span.aside", `and ${number(one.resting.pieces)} resting ${restingWords(one.resting)}`),
+      one.shared_with.length > 0 && h("span.aside", `shared with ${one.shared_with.join(", ")}`),
+    );
   return [
     h("span.head", h("h2", plan.name), modeBadge(machine), stateLabel(machine, stale)),
-    callout(machine, stale, alarms) ?? jobLine(machine),
+    callout(machine, stale, alarms),
+    jobLine(machine),
+    machine.status && nextLine(plan, machine, stale),
     h(
       "span.buffers",
-      readings
-        .filter((one) => fullest.has(one))
-        .map((one) =>
-          h(
-            "span.buffer",
-            { key: one.name, "data-buffer": one.name, class: job?.operation === one.operation && "current" },
-            h("span.name", one.name),
-            levelBar(one),
-            levelFigure(one),
-            h("span.onward", `→ ${feeds.get(one.operation).join(", ") || "out"}`),
-          ),
-        ),
+      { class: rowRem(plan) > width && "two-lines" },
+      readings.filter((one) => fullest.has(one)).map(row),
     ),
     readings.length > rows &&
       h("span.more", `and ${count(readings.length - fullest.size, "emptier buffer")}`),
   ];
+}
+
+function nextLine(plan, machine, stale) {
+  const next = nextJob(machine) ?? (plan.operations.length === 1 && { operation: plan.operations[0].name });
+  const timed = next?.at && !stale && !isStopped(machine);
+  return h(
+    "span.next",
+    h("span.name", "Next ", next ? h("b", onMachine(next.operation, plan.name)) : "not known yet"),
+    timed && h("span.figure", fromNow(next.at)),
+  );
 }
 
 function callout(machine, stale, alarms) {
@@ -81,7 +111,7 @@ function callout(machine, stale, alarms) {
   const instruction = instructionFor(machine);
   if (stale && machine.status)
     return h("span.callout.is-stale", h("span", `Last known at ${exactTime(machine.heard_at)}`));
-  if (alarm && (!instruction || (alarm.cleared_at === null && alarm.priority !== "low"))) {
+  if (alarm && !instruction?.stop && (!instruction || (alarm.cleared_at === null && alarm.priority !== "low"))) {
     const words = `${alarm.title}${alarm.cleared_at ? " (cleared)" : ""}`;
     return h(
       "span.callout",
@@ -90,30 +120,34 @@ function callout(machine, stale, alarms) {
       alarms.length > 1 && `+${alarms.length - 1}`,
     );
   }
-  return instruction && h("span.callout.asks", icon("manual"), h("span", instructionWords(instruction)));
+  return instruction && h("span.callout.asks", icon("manual"), h("span", instructionWords(machine)));
 }
 
 function jobLine({ status, cause }) {
-  if (!status) return h("span.job", "Waiting for its controller");
-  if (status.held_by !== null) return h("span.job", h("span.name", `Held by ${status.held_by}`));
-  if (status.activity === "unknown") return h("span.job", "Its PLC is not heard");
-  if (cause)
-    return h("span.job", h("span.name", `In ${status.full_racks[0]}, because of ${cause.machine}`));
-  if (!status.job)
-    return h("span.job", h("span.name", status.waiting === "pieces" ? "Nothing is waiting" : "No job"));
-  return progressLine(status);
+  const words = (text) => h("span.job", h("span.name", text));
+  if (!status) return words("Waiting for its controller");
+  if (status.activity === "unknown") return words("Its PLC is not heard");
+  const begun = status.job && (status.job.phase !== "waiting" || status.job.made > 0);
+  const held = status.held_by !== null && words(`Held by ${status.held_by}`);
+  const cramped = cause && words(`No room in ${status.full_racks[0]}, because of ${cause.machine}`);
+  if (held || cramped || begun) return [begun && progressLine(status), held || cramped];
+  if (status.waiting === "pieces")
+    return words(status.idle_for === "least_run" ? "Too few pieces for a run" : "Nothing is waiting");
+  return words(status.waiting === "plan" ? "Waiting on purpose" : "No job");
 }
 
 function small(machine, stale, alarms, readings) {
   const activity = stale ? "stale" : machine.activity;
+  const next = nextJob(machine);
   const working = ["running", "changeover", "starved"].includes(activity);
   return [
     h("span.head", h("b.name", machine.name), alarms.length ? priorityMark(alarms[0]) : icon(activity)),
     h(
       "span.name",
       h("span.unseen", `${machine.state}, `),
-      stale ? "Stale" : working ? machine.status.job?.operation : machine.state,
+      stale ? "Stale" : working ? onMachine(machine.status.job?.operation, machine.name) : machine.state,
     ),
+    next && h("span.name", `→ ${onMachine(next.operation, machine.name)}`),
     levelBar(fullestFirst(readings)[0]),
   ];
 }
