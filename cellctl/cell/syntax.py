@@ -41,13 +41,17 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
         try:
             return tomllib.loads(text)
         except tomllib.TOMLDecodeError:
-            return tomllib.loads(_SLIPS.sub(_mended, text))
+            return tomllib.loads(without_slips(text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(printable(f"{source}{_explain(str(error), text)}")) from None
     except (ValueError, RecursionError):
         raise InputError(
             f"{source}: a number is too long, or brackets are nested too deeply. Check the file."
         ) from None
+
+
+def without_slips(text: str) -> str:
+    return _SLIPS.sub(_mended, text)
 
 
 def _check_size(bare: str, source: str) -> None:

@@ -134,7 +134,13 @@ def _duration_in_file(value: object, info: ValidationInfo) -> float:
 
 
 def _rate_in_file(value: object, info: ValidationInfo) -> Rate:
-    return parse_rate(value, (info.context or {}).get("decimal_marks", ()))
+    marks = (info.context or {}).get("decimal_marks", ())
+    if info.field_name in ("demand", "sold") and not _any_rate(value, marks).pieces:
+        raise ValueError(
+            f'"{value}" is zero. To run the part out, give the date on which its demand ends:'
+            ' [{ from = 2027-01-04, rate = "0/h" }].'
+        )
+    return parse_rate(value, marks)
 
 
 def _rate_or_zero(value: object, info: ValidationInfo) -> Rate:

@@ -54,6 +54,7 @@ def deploy(
     from cellctl.cell.text import read_text
     from cellctl.deploy.folder import write_folder
     from cellctl.deploy.generate import Choices, generate
+    from cellctl.deploy.systemd import ports_given_out
     from cellctl.links.listen import parse_listen_address
     from cellctl.site.file import parse_site
     from cellctl.site.schema import host_name
@@ -67,7 +68,9 @@ def deploy(
     except ValueError as error:
         raise InputError(f"--hmi-box: {error}") from None
     address = parse_listen_address("--metrics", metrics)
-    choices = Choices([platform.value for platform in platforms or ()], image, address, hmi_box)
+    choices = Choices(
+        [platform.value for platform in platforms or ()], image, address, hmi_box, ports_given_out(out)
+    )
     cell, site_text = load_cell(cell_file), read_text(site)
     files, notes = generate(cell, parse_site(site_text, str(site), site.parent), site_text, choices)
     removed = write_folder(out, files)

@@ -18,6 +18,7 @@ _OWN_COMMANDS = {
     "site": "cellctl.cli.site:site",
     "probe": "cellctl.cli.probe:probe",
     "certificate": "cellctl.cli.certificate:certificate",
+    "changes": "cellctl.cli.changes:changes",
     "run": "cellctl.cli.run:run",
     "log": "cellctl.cli.log:log",
     "replay": "cellctl.cli.replay:replay",

@@ -23,6 +23,10 @@ def run(
             help="Serve /metrics, /healthz and /readyz here. Without a host, to this computer only.",
         ),
     ] = None,
+    fall_back: Annotated[
+        bool,
+        typer.Option("--fall-back", help="If the files must be refused, start from the last accepted ones."),
+    ] = False,
 ) -> None:
     """Control one machine until SIGTERM. SIGHUP reloads the cell file and the site file."""
     # Until the scan loop takes these over, a reload has nothing to replace and a stop nothing to tidy.
@@ -34,4 +38,4 @@ def run(
     from cellctl.runtime.service import run_controller
 
     address = None if metrics is None else parse_listen_address("--metrics", metrics)
-    run_controller(Files(cell_file, site, machine), state_dir, address)
+    run_controller(Files(cell_file, site, machine), state_dir, address, fall_back)

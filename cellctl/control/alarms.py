@@ -139,6 +139,12 @@ ALARMS = {
         "The bounds no longer hold.",
         "Tell the production engineer, who can correct the cell file.",
     ),
+    "left_behind": AlarmKind(
+        "Left behind by the new cell file",
+        "medium",
+        "These pieces are in no plan any more.",
+        "Enter what is still owed at the machine that now makes it. Take stranded pieces off their racks.",
+    ),
     "cell_refused": AlarmKind(
         "New cell file refused",
         "medium",

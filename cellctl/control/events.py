@@ -169,6 +169,15 @@ class Stopped(Event, kind="stopped"):
 class CellLoaded(Event, kind="cell_loaded"):
     version: str
     previous: str
+    changes: list[str] | None = None
+    """For this machine, in sentences."""
+
+
+@dataclass
+class Retired(Event, kind="retired"):
+    """The cell file has no work for the machine any more."""
+
+    left: list[str]
 
 
 @dataclass

@@ -41,7 +41,7 @@ def arguments(service: Service) -> list[str]:
         address = ["--host=0.0.0.0", f"--port={HMI_PORT}"]
         words = ["hmi", *address, f"--tls-cert={HMI_CERTIFICATE}", f"--tls-key={HMI_KEY}"]
     else:
-        words = ["run", f"--machine={service.machine}", f"--metrics=0.0.0.0:{METRICS_PORT}"]
+        words = ["run", f"--machine={service.machine}", f"--metrics=0.0.0.0:{METRICS_PORT}", "--fall-back"]
     return [literal(word) for word in (words[0], CELL_FILE, f"--site={SITE_FILE}", *words[1:])]
 
 

@@ -1,7 +1,7 @@
 """Everything that `cellctl deploy` makes for one cell."""
 
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
 
 from cellctl.analysis.loads import require_capacity
 from cellctl.cell.document import problems_in
@@ -25,6 +25,8 @@ class Choices:
     image: str
     metrics: ListenAddress
     hmi_box: str | None
+    ports: Mapping[str, int] = field(default_factory=dict)
+    """By machine, the metrics ports that an earlier run gave out."""
 
 
 def generate(cell: Cell, site: Site, site_text: str, choices: Choices) -> tuple[dict[str, str], list[str]]:
@@ -32,7 +34,7 @@ def generate(cell: Cell, site: Site, site_text: str, choices: Choices) -> tuple[
     site.check(cell)
     require_capacity(cell)
     with problems_in(site.source):
-        services = plan_services(cell, site, choices.metrics, choices.hmi_box)
+        services = plan_services(cell, site, choices.metrics, choices.hmi_box, choices.ports)
         files, notes = mosquitto_files(rights_of(cell, site))
     project, texts = project_name(site), {"cell.toml": cell.text, "site.toml": site_text}
     makers: dict[str, Callable[[], dict[str, str]]] = {

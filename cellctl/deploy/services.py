@@ -3,9 +3,10 @@
 import posixpath
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from hashlib import sha256
+from itertools import count
 
 from cellctl.cell.model import Cell, Machine
 from cellctl.errors import InputError, KeyProblem
@@ -96,18 +97,24 @@ def by_box(services: list[Service]) -> dict[str, list[Service]]:
     return boxes
 
 
-def plan_services(cell: Cell, site: Site, first: ListenAddress, hmi_box: str | None) -> list[Service]:
-    """In the site file's order, so that a machine added at its end moves no other's port."""
+def plan_services(
+    cell: Cell, site: Site, first: ListenAddress, hmi_box: str | None, ports: Mapping[str, int] = {}
+) -> list[Service]:
+    """Machines keep the `ports` that they had, since their controllers go on while others come and go."""
     names = [name for name in site.file.machines if cell.machines[name].operations]
     boxes = {name: site.file.machines[name].box for name in names}
     if any(boxes.values()) and (unplaced := [name for name, box in boxes.items() if box is None]):
         raise KeyProblem(
             ("machines", unplaced[0], "box"), "missing. Other machines have one, so give it one too."
         )
-    if first.port + len(names) > 2**16:
+    if ports and not 0 <= min(ports.values()) - first.port <= len(ports):
+        ports = {}  # They were counted from another port.
+    unused = (port for port in count(first.port) if port not in ports.values())
+    numbered = {name: ports.get(name) or next(unused) for name in names}
+    if max(numbered.values()) >= 2**16:
         raise InputError(f"--metrics: {len(names)} ports from {first.port} on pass 65535. Start lower.")
     services: dict[str, Service] = {}
-    for port, name in enumerate(names, first.port):
+    for name, port in numbered.items():
         client, label = client_name("controller", name), dns_label(name)
         if label in services:
             other = services[label].machine

@@ -3,6 +3,8 @@
 import ipaddress
 import json
 import string
+from contextlib import suppress
+from pathlib import Path
 
 from cellctl.deploy.services import CELL_FILE, NOTICE, ONLY_BOX, SITE_FILE, Service, by_box
 from cellctl.errors import KeyProblem
@@ -58,6 +60,16 @@ def prometheus_targets(services: list[Service]) -> dict[str, str]:
     return files
 
 
+def ports_given_out(folder: Path) -> dict[str, int]:
+    """By machine, from the `prometheus_targets` of an earlier run."""
+    ports = {}
+    for path in sorted(folder.glob("prometheus/*.json")):
+        with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):  # Not one of ours.
+            for it in json.loads(path.read_bytes()):
+                ports[it["labels"]["machine"]] = int(it["targets"][0].rpartition(":")[2])
+    return ports
+
+
 def _drop_in(service: Service) -> str:
     for path, key in service.files().items():
         if path.startswith(_HIDDEN):
@@ -72,6 +84,6 @@ def _drop_in(service: Service) -> str:
             lines += [
                 "# The machine's name is too long for a unit's.",
                 "ExecStart=",
-                f'ExecStart=:{_PROGRAM} run {CELL_FILE} --site {SITE_FILE} "--machine={name}"',
+                f'ExecStart=:{_PROGRAM} run {CELL_FILE} --site {SITE_FILE} --fall-back "--machine={name}"',
             ]
     return NOTICE + "\n".join(lines) + "\n"

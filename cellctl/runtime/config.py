@@ -20,6 +20,14 @@ from cellctl.site.file import Site, load_site
 from cellctl.site.schema import MachineSite
 
 
+class NoWork(InputError):
+    """The files have retired the machine, or never had it."""
+
+    def __init__(self, message: str, cell: Cell) -> None:
+        super().__init__(message)
+        self.cell = cell
+
+
 @dataclass(frozen=True)
 class Files:
     cell: Path
@@ -27,14 +35,37 @@ class Files:
     machine: str
 
     def read(self) -> tuple[Cell, Site]:
-        cell = load_cell(self.cell)
-        machine = cell.machine(self.machine)
-        if not machine.operations:
-            raise InputError(f"{cell.source}: no route visits {machine.name}, so it needs no controller.")
-        require_capacity(cell, machine.name)
-        site = load_site(self.site)
-        site.machine(machine)
+        cell, site = load_cell(self.cell), load_site(self.site)
+        check_files(cell, site, self.machine)
         return cell, site
+
+
+def check_files(cell: Cell, site: Site, name: str) -> None:
+    try:
+        machine = cell.machine(name)
+    except InputError as error:  # While the site file has it, this may just be the wrong cell file.
+        raise (error if name in site.file.machines else NoWork(str(error), cell)) from None
+    if not machine.operations:
+        raise NoWork(f"{cell.source}: no route visits {name}, so it needs no controller.", cell)
+    require_capacity(cell, name)
+    site.machine(machine)
+
+
+def check_reload(name: str, old: Site, cell: Cell, site: Site) -> None:
+    """What a running controller asks of new files, beyond what it would to start."""
+    # If only the overloaded machine's controller refused, the others would feed it at the new rates.
+    require_capacity(cell)
+    if len({(it.machines[name].mode, it.broker, it.prefix) for it in (old.file, site.file)}) > 1:
+        raise InputError(
+            f"{site.source}: a change of mode, broker or prefix needs a restart of the controller."
+        )
+
+
+def wiring_changes(name: str, old: Site, site: Site) -> list[str]:
+    before, after = (it.file.machines[name].model_dump(exclude={"confirm"}) for it in (old, site))
+    keys = [key for key in after if before[key] != after[key]]
+    keys += [key for key in ("sources", "journal") if getattr(old.file, key) != getattr(site.file, key)]
+    return [f"the site file changes in {', '.join(keys)}"] if keys else []
 
 
 @dataclass(frozen=True)

@@ -6,16 +6,15 @@ import random
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import structlog
 
-from cellctl.analysis.loads import require_capacity
-from cellctl.control.events import CellLoaded, CellRefused
+from cellctl.cell.model import Cell
 from cellctl.control.handshake import LARGEST_NUMBER, Command, PlcStatus, following
-from cellctl.errors import InputError
-from cellctl.runtime.config import ControllerConfig, Files, make_config
+from cellctl.runtime.accepted import Accepted, accept
+from cellctl.runtime.config import ControllerConfig, Files, NoWork, check_reload, make_config, wiring_changes
 from cellctl.runtime.disk import LONGEST_WAIT_S, Disk
 from cellctl.runtime.outbox import Outbox
 from cellctl.runtime.scanner import Scanner
@@ -27,14 +26,27 @@ _CONNECTING_S = 3.0
 """For this long after a start, inputs that have not arrived yet are waited for, not alarmed."""
 _PARTING_S = 1.0
 _LOOK_AHEAD_S = 10.0
+_LONGEST_PENDING_S = 55 * 60.0
+"""Of the cell's time. New files are in force within the hour, even if that is in the middle of a run."""
 _OUT_OF_REACH = ("link_lost", "no_answer", "not_heard")
 
 log = structlog.get_logger()
 
 
+@dataclass(frozen=True)
+class _Reload:
+    config: ControllerConfig
+    accepted: Accepted
+    wiring: Wiring | None
+    by_work_s: float
+
+
 class ScanLoop:
-    def __init__(self, files: Files, scanner: Scanner) -> None:
+    def __init__(self, files: Files, scanner: Scanner, accepted: Accepted) -> None:
         self.scanner = scanner
+        self.retired_by: Cell | None = None
+        """A cell file without work for this machine, which has ended `run`."""
+        self._accepted = accepted
         self.wiring = self._wire(scanner.config)
         self.after_scan: list[Callable[[], None]] = []
         """Called after every pass of the loop, so at least every `BEAT_S`. They must be quick."""
@@ -49,7 +61,7 @@ class ScanLoop:
         self._beat_s = 0.0
         self._was_heard = False
         self._reload_wanted = asyncio.Event()
-        self._next: tuple[ControllerConfig, Wiring | None] | None = None
+        self._next: _Reload | None = None
         self._part_by_s: float | None = None
 
     def _wire(self, config: ControllerConfig) -> Wiring:
@@ -110,7 +122,7 @@ class ScanLoop:
             # Chores wait while a command is on its way, unless commands follow each other without a gap.
             if command is None or time.monotonic() >= self._beat_s + 2 * BEAT_S:
                 self._heartbeat(wiring.plc_now() if waited_s else snapshot.plc)
-                self._take_next()
+                await self._take_next()
                 scanner.recorder.log()
                 if scanner.recorder.needs_upkeep(time.monotonic()):
                     await self._on_disk(partial(scanner.recorder.tidy, time.monotonic()), syncs=False)
@@ -189,52 +201,54 @@ class ScanLoop:
                 await asyncio.to_thread(lambda: self.scanner.config.following)
 
     async def _reloads(self) -> None:
+        scanner = self.scanner
         while True:
             await self._reload_wanted.wait()
             self._reload_wanted.clear()
             try:
                 config = await asyncio.to_thread(self._read_again)
-                rewired = _wires(config) != _wires(self.scanner.config)
-                self._next = (config, self._wire(config) if rewired else None)
+                # Not in that thread, since an earlier reload may be taken meanwhile.
+                name, journal = self._files.machine, scanner.recorder.path
+                accepted = accept(name, config.cell, config.site, self._accepted, journal)
+                wiring = self._wire(config) if _wires(config) != _wires(scanner.config) else None
+                by_work_s = self._next.by_work_s if self._next else scanner.now.work_s + _LONGEST_PENDING_S
+                self._await(_Reload(config, accepted, wiring, by_work_s))
+            except NoWork as found:
+                self.retired_by = found.cell
+                self._await(None)
+                self.stop()
             except Exception as error:  # No file, however odd, may stop a running machine.
-                self.scanner.record(CellRefused(str(error)))
-                self.scanner.set_alarms("cell_refused", {"": str(error)})
+                scanner.refuse_files(str(error))
             else:
-                self.scanner.set_alarms("cell_refused", {})
-            self.scanner.between_runs = self._next is not None
+                scanner.set_alarms("cell_refused", {})
             self.wake()
 
-    def _read_again(self) -> ControllerConfig:
-        old = self.scanner.config
-        cell, site = self._files.read()
-        # If only the overloaded machine's controller refused, the others would feed it at the new rates.
-        require_capacity(cell)
-        period = cell.period_at(self.scanner.clock.date_s())
-        config = make_config(cell, site, self._files.machine, old.controller.settings.controller_id, period)
-        if (config.wired.mode, site.file.broker, site.file.prefix) != (
-            old.wired.mode,
-            old.site.file.broker,
-            old.site.file.prefix,
-        ):
-            raise InputError(
-                f"{site.source}: a change of mode, broker or prefix needs a restart of the controller."
-            )
-        return config
+    def _await(self, new: _Reload | None) -> None:
+        self._next, self.scanner.between_runs = new, new is not None
+        self.scanner.pending_version = new.config.cell.version if new else None
 
-    def _take_next(self) -> None:
-        scanner = self.scanner
-        if self._next is None:
+    def _read_again(self) -> ControllerConfig:
+        old, name = self.scanner.config, self._files.machine
+        cell, site = self._files.read()
+        check_reload(name, old.site, cell, site)
+        period = cell.period_at(self.scanner.clock.date_s())
+        return make_config(cell, site, name, old.controller.settings.controller_id, period)
+
+    async def _take_next(self) -> None:
+        scanner, new = self.scanner, self._next
+        if new is None:
             return
         # A command that can't reach its PLC will not end, and the new site file may be the remedy.
         state = scanner.step.state
-        if state.exchange.work is not None and not any(kind in _OUT_OF_REACH for kind, _ in state.alarms):
+        in_reach = not any(kind in _OUT_OF_REACH for kind, _ in state.alarms)
+        if state.exchange.work is not None and in_reach and scanner.now.work_s < new.by_work_s:
             return
-        (config, wiring), self._next = self._next, None
-        previous = scanner.config.cell.version
-        scanner.take(config)
-        scanner.between_runs = False
-        scanner.record(CellLoaded(config.cell.version, previous))
-        self.wiring = wiring or self.wiring
+        changed = wiring_changes(self._files.machine, scanner.config.site, new.config.site)
+        self._accepted = new.accepted
+        self._await(None)
+        scanner.take(new.config, [*changed, *(f"confirmed: {it}" for it in new.accepted.confirmed)])
+        self.wiring = new.wiring or self.wiring
+        await self._on_disk(partial(new.accepted.keep, scanner.recorder.path), syncs=False)
         self.wake()
 
 

@@ -6,11 +6,14 @@ from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
+from cellctl.cell.model import Cell
 from cellctl.control.demand_change import take_up_demand
 from cellctl.control.drift import Drift
 from cellctl.control.events import (
     AlarmCleared,
     AlarmRaised,
+    CellLoaded,
+    CellRefused,
     Commanded,
     Decided,
     DemandChanged,
@@ -23,7 +26,9 @@ from cellctl.control.state import Alarm, State, Step, first_state
 from cellctl.control.virtual_plc import VirtualPlc
 from cellctl.runtime.clock import Clock, Mark, Pace
 from cellctl.runtime.config import ControllerConfig
+from cellctl.runtime.handover import Account, Handover
 from cellctl.runtime.journal.format import Checkpoint, StepCall
+from cellctl.runtime.journal.last_run import LastRun, last_run
 from cellctl.runtime.journal.recorder import Recorder
 from cellctl.runtime.journal.writer import Entry
 from cellctl.site.wiring import Snapshot
@@ -32,7 +37,7 @@ _CHECKPOINT_S = 10.0
 _IDLE_CHECKPOINT_S = 3600.0
 """Even if nothing happens, so that the next boot knows what the date was."""
 _RETRY_JOURNAL_S = 1.0
-_NOTICES = ("journal_lost",)
+_NOTICES = ("journal_lost", "left_behind")
 """Alarms of something that is over. The HMI lists them until they are acknowledged."""
 _NOTICE_S = 3600.0
 
@@ -53,6 +58,8 @@ class Scanner:
         self.stopping = False
         self.between_runs = False
         """Set to keep new work from starting, so that a new cell file can be taken."""
+        self.pending_version: str | None = None
+        """That file's."""
         self.awaits_disk = False
         """Set while another thread has the journal, which nothing else may then read or write."""
         self._requests: list[Request] = []
@@ -63,16 +70,23 @@ class Scanner:
         self._told = self._changed = False
         self._held_back: list[Entry] = []
         self._held_up_s = -math.inf
+        self.config = config
         self.step = Step(
             self._restored(last, config) if last else first_state(self.now.work_s), waiting="link"
         )
         self.step.state.held_by = self.step.state.held_by or recorder.hold.held_by
         self._take(config, last.configuration if last else "")
-        self.set_alarms("cell_refused", {})  # A controller starts only on files that it accepts.
+        self.set_alarms("cell_refused", {})  # The files have been read anew.
 
     def _restored(self, last: Checkpoint, config: ControllerConfig) -> State:
         since = config.cell.period_at(self.clock.pace.wall_s(last.mark.wall_s))
-        state = self._through_dates(last.state.restarted(), config, since)
+        state, journal = last.state.restarted(), self.recorder.journal
+        edited = journal is not None and last.configuration != config.version.id
+        if journal and edited and (ran := last_run(journal.reader, last.configuration, config.cell)):
+            state, account = self._handed_over(state, ran, config)
+            if ran.cell.version != config.cell.version:
+                self._tell_of_files(ran.cell.version, account)
+        state = self._through_dates(state, config, since)
         if last.mode == self.mode:
             return state
         if last.mode == "shadow":  # What a shadow made was never made.
@@ -93,7 +107,7 @@ class Scanner:
         if (period := cell.period_at(self.clock.date_s())) != since:
             config = self.config.in_period(period)
             self.step = replace(self.step, state=self._through_dates(self.step.state, config, since))
-            self.take(config)
+            self._take(config, self.config.version.id)
             self.record(DemandChanged(cell.periods[period].label))
 
     def _open_late(self) -> None:
@@ -114,8 +128,36 @@ class Scanner:
         held_by = present.held_by or last.state.held_by
         self.step = replace(self.step, state=replace(state, held_by=held_by, alarms=present.alarms))
 
-    def take(self, config: ControllerConfig) -> None:
-        self._take(config, self.config.version.id)
+    def take(self, config: ControllerConfig, also_changed: Iterable[str] = ()) -> None:
+        """New files."""
+        old = self.config
+        ran = LastRun(old.cell, old.controller.settings.recipes, self.snapshot.counts)
+        state, account = self._handed_over(self.step.state, ran, config)
+        self.step = replace(self.step, state=state)
+        self._take(config, old.version.id)
+        account.changed += also_changed
+        self._tell_of_files(old.cell.version, account)
+
+    def refuse_files(self, problem: str) -> None:
+        self.record(CellRefused(problem))
+        self.set_alarms("cell_refused", {"": problem})
+
+    def left_behind(self, cell: Cell) -> list[str]:
+        """By a cell file that has no work for this machine."""
+        handover = Handover(self.config.controller.machine.name, self.config.cell, cell)
+        return handover.account(self.step.state.ledger.owed, self.snapshot.counts).left
+
+    def _handed_over(self, state: State, ran: LastRun, config: ControllerConfig) -> tuple[State, Account]:
+        date_s, controller = self.clock.date_s(), config.controller
+        handover = Handover(controller.machine.name, ran.cell.at(date_s), config.cell.at(date_s))
+        account = handover.account(state.ledger.owed, ran.counts)
+        return handover.carry(state, ran.recipes, controller.settings.recipes), account
+
+    def _tell_of_files(self, previous: str, account: Account) -> None:
+        changes = [*account.changed, *(account.carried if account.changed else ()), *account.left]
+        self.record(CellLoaded(self.config.cell.version, previous, changes))
+        if account.left:
+            self.notice("left_behind", " ".join(account.left))
 
     def _take(self, config: ControllerConfig, id_before: str) -> None:
         self.config = config

@@ -7,7 +7,7 @@ from contextlib import closing
 from importlib.metadata import version
 from pathlib import Path
 
-from cellctl.control.events import Started, Stopped
+from cellctl.control.events import Retired, Started, Stopped
 from cellctl.links.clients import client_name
 from cellctl.links.listen import ListenAddress
 from cellctl.runtime.claim import claim
@@ -18,25 +18,29 @@ from cellctl.runtime.journal.recorder import Recorder
 from cellctl.runtime.logs import configure_logs
 from cellctl.runtime.loop import ScanLoop
 from cellctl.runtime.scanner import Scanner
+from cellctl.runtime.start import Start, starting_files
 from cellctl.runtime.watchdog import Watchdog
 
 
-def run_controller(files: Files, state_dir: Path, metrics: ListenAddress | None = None) -> None:
-    cell, site = files.read()
+def run_controller(
+    files: Files, state_dir: Path, metrics: ListenAddress | None = None, fall_back: bool = False
+) -> None:
+    path = journal_path(state_dir, files.machine)
+    start = starting_files(files, path, fall_back)
+    cell, site = start.accepted.cell, start.accepted.site
     pace = Pace.from_environment()
     configure_logs(machine=files.machine)
-    path = journal_path(state_dir, files.machine)
     with (
         claim(path, files.machine) as controller_id,
         closing(Recorder(path, files.machine, site.file.journal)) as recorder,
     ):
         config = make_config(cell, site, files.machine, controller_id, cell.period_at(pace.wall_s()))
         scanner = Scanner(config, recorder, pace)
-        asyncio.run(_serve(files, scanner, metrics))
+        asyncio.run(_serve(files, scanner, start, metrics))
 
 
-async def _serve(files: Files, scanner: Scanner, metrics: ListenAddress | None) -> None:
-    loop = ScanLoop(files, scanner)
+async def _serve(files: Files, scanner: Scanner, start: Start, metrics: ListenAddress | None) -> None:
+    loop = ScanLoop(files, scanner, start.accepted)
     site = scanner.config.site
     companions = []
     telemetry = None
@@ -61,6 +65,7 @@ async def _serve(files: Files, scanner: Scanner, metrics: ListenAddress | None) 
     ):
         asyncio.get_running_loop().add_signal_handler(number, action)
     scanner.record(Started(version("cellctl"), scanner.mode, scanner.clock.pace.speed))
+    start.take_effect(scanner)
     scanner.save()
     gc.freeze()  # What is loaded stays for good, so collections during a reaction need not walk it.
     gc.enable()
@@ -71,5 +76,7 @@ async def _serve(files: Files, scanner: Scanner, metrics: ListenAddress | None) 
         for task in started:
             task.cancel()
     scanner.record(Stopped())
+    if loop.retired_by is not None:
+        scanner.record(Retired(scanner.left_behind(loop.retired_by)))
     scanner.save()
     scanner.recorder.tidy(scanner.now.link_s)

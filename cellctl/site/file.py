@@ -20,6 +20,7 @@ class Site:
     source: str
     folder: Path
     """Relative paths in the file start here."""
+    text: str = ""
 
     def machine(self, machine: Machine) -> MachineSite:
         """The machine's wiring, checked against what the cell file gives it to do."""
@@ -47,7 +48,7 @@ def load_site(path: Path) -> Site:
 
 
 def parse_site(text: str, source: str = "site.toml", folder: Path = Path()) -> Site:
-    return Site(parse_document(text, source, SiteFile, SITE_FORMAT), source, folder)
+    return Site(parse_document(text, source, SiteFile, SITE_FORMAT), source, folder, text)
 
 
 def _checked(file: SiteFile, machine: Machine) -> MachineSite:
@@ -55,13 +56,14 @@ def _checked(file: SiteFile, machine: Machine) -> MachineSite:
     key = ("machines", machine.name)
     wiring = file.machines.get(machine.name)
     if wiring is None:
-        raise KeyProblem(key, "missing. `cellctl site` prints a table to start from.")
+        raise KeyProblem(key, "missing. `cellctl site --update` adds a table to start from.")
     if wiring.mode == "automatic":
         if wiring.plc is None:
             raise KeyProblem((*key, "plc"), 'missing. Add the PLC\'s link and url, or set mode = "operator".')
         for operation in machine.by_name:
             if operation not in wiring.recipes:
-                raise KeyProblem((*key, "recipes", operation), "missing. Give it the PLC's recipe number.")
+                remedy = "Give it the PLC's recipe number, or let `cellctl site --update` add or rename it."
+                raise KeyProblem((*key, "recipes", operation), f"missing. {remedy}")
     owners: dict[int, str] = {}
     for operation, recipe in wiring.recipes.items():
         if owners.setdefault(recipe, operation) != operation:

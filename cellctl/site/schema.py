@@ -70,6 +70,8 @@ class MachineSite(Table):
     """A longer run is sent as several commands."""
     box: BoxName | None = None
     """The host name of the computer that runs this machine's controller, for `cellctl deploy`."""
+    confirm: str | None = None
+    """Accepts one change in what recipe numbers, counts or names stand for. The refusal gives the value."""
 
 
 class JournalSettings(Table):

@@ -1,5 +1,7 @@
 """A site file to start from, which fits the simulated plant on loopback."""
 
+from collections.abc import Mapping
+
 import tomlkit
 
 from cellctl.cell.model import Cell, Machine
@@ -29,17 +31,21 @@ def site_text(cell: Cell, link: LinkName, port: int) -> str:
     ]
     kind = KINDS[link]
     for index, machine in enumerate(cell.working_machines):
-        lines += _machine_lines(machine, kind, broker_port if kind.brokered else port + index)
+        lines += machine_lines(machine, kind, broker_port if kind.brokered else port + index)
     return "\n".join(lines) + "\n"
 
 
-def _machine_lines(machine: Machine, kind: LinkKind, port: int) -> list[str]:
+def machine_lines(
+    machine: Machine, kind: LinkKind, port: int, shared: Mapping[str, object] = {}, box: str | None = None
+) -> list[str]:
+    """`shared` are keys of a broker that other PLCs use too."""
     table = f"machines.{tomlkit.key(machine.name).as_string()}"
-    plc = {"link": kind.name, **kind.sample_plc(machine.name, port)}
+    plc = {"link": kind.name, **kind.sample_plc(machine.name, port), **shared}
     return [
         "",
         f"[{table}]",
         'mode = "automatic"  # or "shadow", which writes nothing, or "operator", which instructs a person',
+        *([f"box = {_quoted(box)}"] if box else []),
         *(
             f"# It also reads the count of {_quoted(rack)}, as given for {_quoted(outlet.emptied_by)}."
             for rack, outlet in machine.fills.items()
@@ -47,7 +53,7 @@ def _machine_lines(machine: Machine, kind: LinkKind, port: int) -> list[str]:
         ),
         "",
         f"[{table}.plc]",
-        *(f"{key} = {tomlkit.item(value).as_string()}" for key, value in plc.items()),
+        *(f"{key} = {_value(value)}" for key, value in plc.items()),
         "",
         f"[{table}.recipes]  # the PLC's number for each operation",
         *(f"{_quoted(name)} = {number}" for number, name in enumerate(machine.by_name, 1)),
@@ -55,6 +61,14 @@ def _machine_lines(machine: Machine, kind: LinkKind, port: int) -> list[str]:
         f"[{table}.counts]  # the tag that counts each buffer",
         *(f"{_quoted(b.name)} = {_quoted(kind.sample_count(n))}" for n, b in enumerate(machine.buffers, 1)),
     ]
+
+
+def _value(value: object) -> str:
+    if not isinstance(value, dict):
+        return str(tomlkit.item(value).as_string())
+    table = tomlkit.inline_table()
+    table.update(value)
+    return table.as_string()
 
 
 def _quoted(text: str) -> str:

@@ -16,6 +16,7 @@ from cellctl.cell.model import Cell
 from cellctl.cli.options import console
 from cellctl.errors import CellctlError, InputError
 from cellctl.links.kinds import LinkName
+from cellctl.runtime.accepted import SUFFIX as ACCEPTED_SUFFIX
 from cellctl.runtime.clock import PACE_VARIABLE, Pace
 from cellctl.runtime.journal.format import journal_path
 from cellctl.site.file import Site, load_site
@@ -99,6 +100,8 @@ class Demo:
         site = self._live.site
         files = [self._cell_file.absolute(), "--site", site.source, "--state-dir", site.folder]
         pace = {PACE_VARIABLE: self._live.pace.text()}
+        for note in site.folder.glob(f"*{ACCEPTED_SUFFIX}"):  # These PLCs have no earlier demo's recipes.
+            note.unlink()
         for name, plc in self._live.plcs.items():
             plc.logic.remote = False
             log = journal_path(site.folder, name).with_suffix(".log")

@@ -55,19 +55,24 @@ class JournalReader:
         rows = self.rows(query, *values)
         return rows[0][0] if rows else None
 
+    def last_kind(self) -> str | None:
+        kind: str | None = self.value("SELECT kind FROM records ORDER BY id DESC LIMIT 1")
+        return kind
+
     def configuration(self, configuration_id: str) -> str | None:
         content: str | None = self.value("SELECT content FROM configurations WHERE id = ?", configuration_id)
         return content
 
 
 @contextmanager
-def read_journal(path: Path, records_only: bool = False) -> Iterator[JournalReader]:
+def read_journal(path: Path, records_only: bool = False, briefly: bool = False) -> Iterator[JournalReader]:
     """In the newest format. The file itself is never changed.
 
     Records are alike in all formats. For them alone, it opens even if it is damaged or cut short.
+    Reading `briefly` leaves no file beside a journal whose controller is not running.
     """
     # Without a log beside it the file is complete, and reading it needs no right to write in its folder.
-    frozen = not Path(f"{path}-wal").exists() and not os.access(path.parent, os.W_OK)
+    frozen = not Path(f"{path}-wal").exists() and (briefly or not os.access(path.parent, os.W_OK))
     uri = f"{path.resolve().as_uri()}?mode=ro{'&immutable=1' * frozen}"
     try:
         with closing(sqlite3.connect(uri, uri=True)) as database, closing(sqlite3.connect("")) as migrated:

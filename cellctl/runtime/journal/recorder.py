@@ -58,7 +58,7 @@ class Recorder:
 
     def _compare_with_note(self, journal: Journal) -> None:
         end, first = self.end_note.end, 1
-        if end is None or journal.was_restored():
+        if end is None or journal.was_restored:
             return
         if end.journal == journal.id:
             if journal.last_record >= end.record:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from cellctl.cell.names import some
 from cellctl.cell.units import format_duration
 from cellctl.control.alarms import ALARMS
 
@@ -16,7 +17,6 @@ _FIXED = {
     "made_by_hand": "{pieces} of {operation} were made by hand, and are no longer owed",
     "credits_repaired": "The stored credits were more than could be due, so the plan starts afresh",
     "demand_changed": "The demand from {since} now holds",
-    "cell_loaded": "Cell file {version} replaces {previous}",
     "cell_refused": "A new cell file was refused: {problem}",
     "journal_set_aside": "The journal was damaged ({problem}) and is kept as {file}",
     "journal_restored": "The journal was put back from {file}, and the plan starts afresh",
@@ -31,7 +31,25 @@ def sentence(kind: str, detail: dict[str, Any]) -> str:
         return ", ".join(f"{key} {value}" for key, value in detail.items())
 
 
+def _listed(sentences: list[str]) -> str:
+    return some([it.removesuffix(".") for it in sentences], "; ", 20)
+
+
 def _composed(kind: str, detail: dict[str, Any]) -> str:
+    if kind == "cell_loaded":
+        same = detail["version"] == detail["previous"]
+        taken = "The files were read again" if same else "Cell file {version} replaces {previous}"
+        changes = detail.get("changes")
+        told = (
+            ""
+            if changes is None
+            else f": {_listed(changes) or 'this machine keeps its operations and wiring'}"
+        )
+        return taken.format(**detail) + told
+    if kind == "retired":
+        return " ".join(
+            ["The cell file has no work for this machine, so its controller ends.", *detail["left"]]
+        )
     if kind == "decision":
         extent = "until empty" if detail["quota"] is None else f"{detail['quota']} pieces"
         return f"Decision {detail['decision']}: {detail['operation']}, {extent}, because {detail['reason']}"

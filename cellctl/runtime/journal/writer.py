@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from cellctl.control.events import Event, JournalRestored
+from cellctl.control.events import Event, JournalRestored, Retired
 from cellctl.runtime.clock import EARLIEST_S
 from cellctl.runtime.journal.database import Damaged, open_database
 from cellctl.runtime.journal.format import (
@@ -20,6 +20,7 @@ from cellctl.runtime.journal.format import (
     read_checkpoint,
     seal_of,
 )
+from cellctl.runtime.journal.reader import JournalReader
 
 _ALWAYS_KEPT = 100
 """Records that no age deletes, so that a machine which has long stood still keeps its last ones."""
@@ -62,8 +63,12 @@ class Journal:
                 database.execute(f"SELECT ifnull(max(id), 0) FROM {table}").fetchone()[0]
                 for table in ("records", "seals")
             )
+            self.reader = JournalReader(database, machine)
+            ended = self.reader.last_kind()
+            self.was_restored = ended == JournalRestored.kind
             row = database.execute("SELECT content FROM checkpoint").fetchone()
-            self.checkpoint = None if row is None else read_checkpoint(row[0])
+            # A machine that comes back has had no demand meanwhile.
+            self.checkpoint = None if row is None or ended == Retired.kind else read_checkpoint(row[0])
         except (sqlite3.Error, ValueError, KeyError, TypeError) as error:
             database.close()
             if not isinstance(error, sqlite3.Error) or getattr(error, "sqlite_errorcode", 0) == 1:
@@ -114,11 +119,6 @@ class Journal:
             self._database.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
             # The next write starts the log anew, with one more fsync. This one changes nothing.
             self._database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-
-    def was_restored(self) -> bool:
-        """By deploy/box/restore.py, since a controller last wrote to it."""
-        row = self._database.execute("SELECT kind FROM records ORDER BY id DESC LIMIT 1").fetchone()
-        return row is not None and row[0] == JournalRestored.kind
 
     def after(self, record_id: int, most: int) -> list[tuple[int, float, str, str, str]]:
         query = "SELECT id, at, kind, cell_version, detail FROM records WHERE id > ? ORDER BY id LIMIT ?"

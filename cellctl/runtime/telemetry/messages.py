@@ -127,6 +127,8 @@ class Status(Message):
     """While `waiting` is "plan", why; while it is "pieces", "least_run" if there are some but too few."""
     recovering: bool = False
     """Under backoff: it has left its plan, because a rack has been full."""
+    pending_version: str | None = None
+    """Of a cell file that it has accepted, and takes when its job ends."""
     run: RunStatus | None = None
     rooms: dict[str, int] = Field(default_factory=dict)
     """The pieces for which each operation has room at present, where that is limited."""

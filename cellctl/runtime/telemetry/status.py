@@ -68,6 +68,7 @@ def status(
         last_record=journal.last_record if journal else 0,
         full_racks=list(scanner.step.full_racks),
         idle_for=_idle_for(scanner),
+        pending_version=scanner.pending_version,
         recovering=state.ledger.is_recovering,
         run=run,
         rooms={name: room.pieces for name, room in rooms.items()},
