@@ -81,7 +81,7 @@ async def _keep_current(floor: Floor) -> None:
     told_s = -_TELL_FAILURE_AGAIN_S
     while True:
         try:
-            floor.tick(time.monotonic(), time.time())
+            floor.tick(time.monotonic(), floor.history.now())
         except Exception:  # If it lasts, the board stands still and every page shows that it is stale.
             if time.monotonic() - told_s >= _TELL_FAILURE_AGAIN_S:
                 told_s = time.monotonic()

@@ -137,7 +137,7 @@ def _rate_in_file(value: object, info: ValidationInfo) -> Rate:
     marks = (info.context or {}).get("decimal_marks", ())
     if info.field_name in ("demand", "sold") and not _any_rate(value, marks).pieces:
         raise ValueError(
-            f'"{value}" is zero. To run the part out, give the date on which its demand ends:'
+            f'"{value}" is zero. To run the part out, write its demand with a date:'
             ' [{ from = 2027-01-04, rate = "0/h" }].'
         )
     return parse_rate(value, marks)

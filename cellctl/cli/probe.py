@@ -118,6 +118,7 @@ def _inspect(
     import asyncio
 
     from cellctl.cell.load import load_cell
+    from cellctl.runtime.accepted import unconfirmed
     from cellctl.runtime.journal.format import journal_path
     from cellctl.site.file import load_site
     from cellctl.site.survey import survey
@@ -132,12 +133,24 @@ def _inspect(
         raise InputError(f'--machine: {cell_file} has no work for "{only}". {suggestion(only, machines)}')
     journals = {name: journal_path(state_dir, name) for name in machines}
     surveys = asyncio.run(survey(list(machines.values()), site, listen_s, journals))
-    faulty = [name for name, found in surveys.items() if not found.ok]
+    refusals = {name: it for name in machines if (it := unconfirmed(name, cell, site, journals[name]))}
+    faulty = [name for name, found in surveys.items() if not found.ok or name in refusals]
     if as_json:
-        print_json({"ok": not faulty, "machines": {name: asdict(found) for name, found in surveys.items()}})
+        print_json(
+            {
+                "ok": not faulty,
+                "machines": {
+                    name: asdict(found)
+                    | ({"ok": False, "refusal": refusals[name]} if name in refusals else {})
+                    for name, found in surveys.items()
+                },
+            }
+        )
     else:
         for name, found in surveys.items():
             _print_machine(name, found)
+        for refusal in refusals.values():
+            print(printable(f"MEND: {refusal}", 2000))
     if faulty:
         raise CellctlError(f"The wiring of {', '.join(faulty)} needs mending.")
     if not as_json:

@@ -158,6 +158,15 @@ def accept(machine: str, cell: Cell, site: Site, last: Accepted | None, journal:
     return Accepted(machine, cell, site, meanings, confirmations + bool(changes), tuple(changes))
 
 
+def unconfirmed(machine: str, cell: Cell, site: Site, journal: Path) -> str | None:
+    """Why its controller would not believe these files, for a tool that would otherwise."""
+    try:
+        accept(machine, cell, site, last_accepted(journal, site.folder, cell), journal)
+    except (Unconfirmed, DamagedNote) as refusal:
+        return str(refusal)
+    return None
+
+
 def _plcs_by_machine(last: Accepted | None, journal: Path) -> dict[str, str | None]:
     """As its own last site file had them, and those of other machines that have run in its folder."""
     found = {}

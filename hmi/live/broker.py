@@ -68,9 +68,9 @@ class BrokerLink:
             if message.machine != machine:
                 raise ValueError("it names another machine than its topic")
             if isinstance(message, Status):
-                floor.take_status(message, time.monotonic(), time.time())
+                floor.take_status(message, time.monotonic(), floor.history.now())
             else:
-                floor.take_records(message, time.monotonic(), time.time())
+                floor.take_records(message, time.monotonic(), floor.history.now())
         except Exception as error:
             problem = _explained(error)
             if leaf == "status" and machine in floor.machines:

@@ -129,9 +129,9 @@ class Conditions:
     def _versions(self, cell: Cell, active: Mapping[Key, str], now_s: float) -> dict[Key, str]:
         key = Key("", "versions_differ", "")
         others = [
-            f"{name} has {heard.status.cell_version[:40]}"
+            f"{name} has {version[:40]}"
             for name, heard in self._statuses.machines.items()
-            if heard.status.cell_version != cell.version
+            if (version := heard.status.pending_version or heard.status.cell_version) != cell.version
         ]
         if not others or Key("", "cell_refused", "") in active:
             self._versions_differ_s = None

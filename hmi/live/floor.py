@@ -1,6 +1,5 @@
 """The shop floor as the HMI knows it: takes in messages, and keeps the board current."""
 
-import time
 from collections.abc import Mapping
 
 from cellctl.cell.model import Cell
@@ -48,7 +47,8 @@ class Floor:
         self._conditions = Conditions(site, self.statuses)
         self._parts_s = self._prune_s = now_s
         self._changed: set[str] = set()
-        self._tell_if_set_aside(time.time())
+        if history.set_aside is not None:
+            self._tell_if_set_aside(history.now())
         self.take_cell(cell)
 
     def take_cell(self, cell: Cell) -> None:
@@ -75,6 +75,8 @@ class Floor:
         if self.statuses.hear(status, now_s, now):
             self.speed = status.speed
             self._changed.add(status.machine)
+            if (loss := self._journals.unreported_loss(status)) is not None:
+                self.alarms.missed(Key(status.machine, "journal_lost", ""), loss, now, now, listed=True)
             self._on_the_way.take_status(status, now)
             self.recorder.note(status, levels(self.machines[status.machine], status), now)
 
@@ -162,7 +164,11 @@ class Floor:
         explained = {key.machine for key in standing if key.alarm in OWN_CAUSES}
         high = [key for key in reported if key.alarm in OF_A_FULL_RACK]
         standing |= self._backlogs.standing(high, active, explained, now)
-        for alarm, problem in (("history_failed", self.history.problem), ("cell_refused", self.cell_problem)):
+        for alarm, problem in (
+            ("history_failed", self.history.problem),
+            ("cell_refused", self.cell_problem),
+            ("clock_wrong", self.history.clock.problem),
+        ):
             if problem is not None:
                 standing[Key("", alarm, "")] = problem
         return standing

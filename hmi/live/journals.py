@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from pydantic_core import to_json
 
-from cellctl.runtime.telemetry.messages import Record, Records, RequestMessage
+from cellctl.runtime.telemetry.messages import Record, Records, RequestMessage, Status
 from hmi.live.last_statuses import LARGEST, LATEST_TIME, LastStatuses
 from hmi.store.history import History, Statement
 from hmi.store.search import searchable
@@ -54,6 +54,7 @@ class Journals:
         self._statuses = statuses
         self._send = send
         self._copies: dict[str, _Copy] = {}
+        self._heard_of: dict[str, str] = {}
 
     def take(self, batch: Records, now_s: float, now: float) -> list[Record]:
         """The records that now join the unbroken copy, in order. Later ones are stored and come again."""
@@ -82,6 +83,20 @@ class Journals:
         if through > before:
             copy.through, copy.ask_s, copy.waiting = through, now_s if copy.waiting else None, False
         return [record for record in batch.records if before < record.id <= through]
+
+    def unreported_loss(self, status: Status) -> str | None:
+        """A controller that has lost its whole state folder can't know that it ever had a journal."""
+        if not status.journal or self._heard_of.get(status.machine) == status.journal:
+            return None
+        self._heard_of[status.machine] = status.journal
+        sql = "SELECT journal, through FROM journals WHERE machine = ? ORDER BY rowid"
+        had = dict(map(tuple, self._history.rows(sql, status.machine)))
+        if not had or status.journal in had or any(it.alarm == "journal_lost" for it in status.alarms):
+            return None
+        return (
+            f"It has begun a new journal. Lost are the old one's records up to {list(had.values())[-1]},"
+            " of which the HMI has a copy, what stores were owed, and what its recipe numbers stood for."
+        )
 
     def raising_of(self, batch: Records, cleared: Record) -> tuple[float, str] | None:
         """When the alarm that this record clears was raised, and its detail."""

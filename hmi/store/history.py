@@ -1,5 +1,6 @@
 """The history file: its tables, writing that cannot stop the server, and retention."""
 
+import math
 import sqlite3
 import time
 from collections.abc import Iterator, Sequence
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import structlog
 
+from cellctl.runtime.clock import EARLIEST_S, WallClock
 from cellctl.runtime.journal.database import is_damage, set_aside
 from hmi.store.files import StoredFile
 
@@ -69,6 +71,16 @@ class History:
         self._keep_s = keep_s
         self._most_bytes = max_megabytes * 2**20
         self._failure: tuple[float, str] | None = None
+        # The last that were written, not the latest: an earlier release believed any clock.
+        last = (f"SELECT at FROM {table} ORDER BY rowid DESC LIMIT 1" for table in ("samples", "alarm_log"))
+        self.clock = WallClock(
+            folder, next((at for it in last for (at,) in self.rows(it)), 0.0), was_off=True
+        )
+
+    def now(self) -> float:
+        """The date for all that the HMI keeps and shows."""
+        self.clock.check()
+        return self.clock.now_s()
 
     @property
     def problem(self) -> str | None:
@@ -117,12 +129,14 @@ class History:
             " FROM pragma_page_count, pragma_freelist_count, pragma_page_size"
         )
         too_old = now - self._keep_s
-        crowded_out = self._oldest_batch_ends() if sizes and sizes[0][0] > self._most_bytes else too_old
+        crowded_out = self._oldest_batch_ends() if sizes and sizes[0][0] > self._most_bytes else None
         statements: list[Statement] = []
         for table, most in _MOST_ROWS.items():
-            oldest = f"DELETE FROM {table} WHERE rowid IN (SELECT rowid FROM {table} WHERE at <= ?"
-            before = max(too_old, crowded_out) if table in _EVENTS else too_old
-            statements.append((f"{oldest} ORDER BY at LIMIT ?)", (before, _BATCH)))
+            oldest = f"DELETE FROM {table} WHERE rowid IN (SELECT rowid FROM {table} WHERE at BETWEEN ? AND ?"
+            # What is from before the date was ever known has no age.
+            statements.append((f"{oldest} ORDER BY at LIMIT ?)", (EARLIEST_S, too_old, _BATCH)))
+            if table in _EVENTS and crowded_out is not None:
+                statements.append((f"{oldest} ORDER BY at LIMIT ?)", (-math.inf, crowded_out, _BATCH)))
             surplus = f"DELETE FROM {table} WHERE rowid <= (SELECT max(rowid) FROM {table}) - ?"
             statements.append((surplus, (most,)))
         self.write(*statements)

@@ -4,7 +4,6 @@ import asyncio
 import csv
 import io
 import json
-import time
 from collections.abc import AsyncIterator, Callable, Iterable
 from dataclasses import replace
 from datetime import datetime
@@ -97,7 +96,7 @@ async def trends(
     floor = context.floor
     floor.recorder.save(machine)
     return await _aside(
-        context, lambda: read_past(floor.history, machine, window_s, floor.speed, time.time())
+        context, lambda: read_past(floor.history, machine, window_s, floor.speed, floor.history.now())
     )
 
 

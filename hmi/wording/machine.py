@@ -65,6 +65,8 @@ def state_words(status: Status) -> str:
 
 def doing(status: Status, *, in_shifts: bool) -> str:
     sentence = _doing(status, in_shifts)
+    if status.pending_version is not None:
+        sentence += " It takes the new files when this job ends, or within the hour."
     if status.mode == "shadow" and sentence.startswith(_PREDICATES):
         return f"It would be {sentence[0].lower()}{sentence[1:]}"
     return sentence

@@ -1,5 +1,6 @@
 """Edits of the cell file and the site file, taken at a reload or at a restart."""
 
+import asyncio
 import json
 import re
 from dataclasses import replace
@@ -8,11 +9,13 @@ import pytest
 
 from cellctl.cell.load import parse_cell
 from cellctl.cli.changes import changes
+from cellctl.cli.probe import probe
 from cellctl.control.handshake import Code
 from cellctl.control.inputs import Request
-from cellctl.errors import InputError
+from cellctl.errors import CellctlError, InputError
 from cellctl.runtime.telemetry.status import status
 from tests.runtime.files import Desk, cell, part
+from tests.support.waiting import free_ports
 
 A, B, NEW = (part(name, ("M", 1)) for name in ("A", "B", "New"))
 TWO_STEPS, SECOND_ONLY = cell(part("X", ("M", 1), ("M", 1.5))), cell(part("X", ("M", 1.5)))
@@ -222,6 +225,17 @@ async def test_changes_writes_nothing_and_gives_the_value_that_the_controller_wi
     assert {path: path.read_bytes() for path in desk.state.iterdir()} == before
     desk.confirm(found["confirm"])
     assert (await desk.start()).recipes["New.1"] == 1
+
+
+async def test_the_probe_says_what_a_controller_would_refuse(tmp_path, capsys):
+    desk = await held(tmp_path, cell(A, B))
+    desk.edit(cell(NEW, A, B), reprint=True)
+    desk.files.site.write_text(desk.files.site.read_text().replace(":1883", f":{free_ports()}"))
+    with pytest.raises(CellctlError, match="needs mending"):
+        await asyncio.to_thread(
+            probe, str(desk.files.cell), desk.files.site, listen="0.1 s", state_dir=desk.state
+        )
+    assert re.search(r"MEND: .*recipe 1 was A\.1", capsys.readouterr().out)
 
 
 async def test_a_command_in_flight_for_a_deleted_step_is_stopped_at_a_restart(tmp_path, capsys):
