@@ -12,7 +12,9 @@ from cellctl.cli.options import duration_s
 
 
 def import_sheet(
-    sheet: Annotated[Path, typer.Argument(metavar="SHEET", help="Routings, one step a row: CSV or xlsx.")],
+    sheet: Annotated[
+        Path, typer.Argument(metavar="SHEET", help="Routings, one step a row: CSV or a workbook.")
+    ],
     changeovers: Annotated[
         list[Path] | None,
         typer.Option(metavar="SHEET", help="Changeover matrices or lists. May be repeated."),
@@ -20,6 +22,12 @@ def import_sheet(
     parts: Annotated[
         list[Path] | None,
         typer.Option(metavar="SHEET", help="Demands or a bill of materials, kept apart. May be repeated."),
+    ] = None,
+    update: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="CELL", help="Print this cell file with the sheets' figures, and all else kept."
+        ),
     ] = None,
     column: Annotated[
         list[str] | None,
@@ -30,7 +38,7 @@ def import_sheet(
     ] = None,
     unit: Annotated[
         list[str] | None,
-        typer.Option(metavar="ROLE=UNIT", help="A column's unit, as in time=s, setup=min or demand=/week."),
+        typer.Option(metavar="ROLE=UNIT", help="A column's unit, as in time=s or demand=/week. Or Box=12."),
     ] = None,
     blank: Annotated[
         list[str] | None,
@@ -95,6 +103,7 @@ def import_sheet(
     ] = None,
 ) -> None:
     """Print a cell file made from spreadsheets. What was understood goes to standard error."""
+    from cellctl.cell.load import load_cell
     from cellctl.cell.names import tidy
     from cellctl.sheets.answers import Answers, import_choices
     from cellctl.sheets.convert import convert
@@ -123,7 +132,9 @@ def import_sheet(
     )
     notes = Notes()
     try:
-        text = convert(sheet, changeovers or (), parts or (), choices, notes)
+        text = convert(
+            sheet, changeovers or (), parts or (), choices, notes, load_cell(update) if update else None
+        )
     finally:
         # An ignored column often explains the error that follows it.
         for line in notes.lines():

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict
 from cellctl.cell.names import printable, tidy
 from cellctl.errors import InputError, suggestion
 from cellctl.sheets.choices import REPEATS, Choices
-from cellctl.sheets.columns.measures import measure, phrase
+from cellctl.sheets.columns.measures import measure
 from cellctl.sheets.columns.roles import MEASURED, ROLES, UNIT_ROLES, roles_of
 
 
@@ -43,7 +43,7 @@ def offers(question: str) -> list[tuple[str, str]]:
 def import_choices(answers: Answers, blanks: Sequence[str], repeats: Sequence[str]) -> Choices:
     choices = replace(
         _choices(answers, [*ROLES, *UNIT_ROLES]),
-        units=dict(_by_role("--unit", answers.unit, MEASURED)),
+        units=dict(_by_role("--unit", [it for it in answers.unit if not _sizes([it])], MEASURED)),
         blanks=dict(_by_role("--blank", blanks, ROLES)),
         repeats=dict(_by_role("--repeats", repeats, REPEATS)),
     )
@@ -59,14 +59,15 @@ def import_choices(answers: Answers, blanks: Sequence[str], repeats: Sequence[st
 
 
 def book_choices(answers: Answers) -> Choices:
-    sizes = {}
-    for text in answers.unit:
-        unit, _, pieces = text.rpartition("=")
-        if not phrase(unit) or not re.fullmatch(r"(?=.*[1-9])[0-9]{1,9}(?:\.[0-9]{1,9})?", pieces.strip()):
-            remedy = 'Write it as --unit Box=12, or for one part as --unit "Box of Bracket=12".'
-            raise InputError(printable(f'--unit: "{text}" does not give a unit\'s pieces. {remedy}'))
-        sizes[tidy(unit).casefold()] = float(pieces)
-    return replace(_choices(answers, [*(roles_of("orders") | roles_of("stock"))]), sizes=sizes)
+    for text in (it for it in answers.unit if not _sizes([it])):
+        remedy = 'Write it as --unit Box=12, or for one part as --unit "Box of Bracket=12".'
+        raise InputError(printable(f'--unit: "{text}" does not give a unit\'s pieces. {remedy}'))
+    return _choices(answers, [*(roles_of("orders") | roles_of("stock"))])
+
+
+def _sizes(units: Sequence[str]) -> dict[str, float]:
+    found = (re.fullmatch(r"(.+)= *((?=.*[1-9])[0-9]{1,9}(?:\.[0-9]{1,9})?) *", tidy(it)) for it in units)
+    return {name: float(it[2]) for it in found if it and (name := it[1].strip().casefold()) not in MEASURED}
 
 
 def _choices(answers: Answers, roles: Collection[str]) -> Choices:
@@ -79,6 +80,7 @@ def _choices(answers: Answers, roles: Collection[str]) -> Choices:
         date_order=answers.date_order,
         first_week=answers.first_week,
         columns=columns,
+        sizes=_sizes(answers.unit),
         skipped=[_rows("--skip", tidy(text)) for text in answers.skip],
         kept=[_rows("--keep", tidy(text)) for text in answers.keep],
         near_names=answers.near_names,

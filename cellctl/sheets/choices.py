@@ -26,7 +26,7 @@ class Choices:
     ignored: Sequence[str] = ()
     units: Mapping[str, str] = field(default_factory=dict)
     sizes: Mapping[str, float] = field(default_factory=dict)
-    """The pieces in a unit of orders or stock, by "box" or "box of bracket"."""
+    """The pieces in a unit, by "box" or "box of bracket"."""
     blanks: Mapping[str, str] = field(default_factory=dict)
     repeats: Mapping[str, str] = field(default_factory=dict)
     skipped: Sequence[str] = ()
@@ -35,6 +35,7 @@ class Choices:
     component_demand: str | None = None
     demands: Mapping[str, str] = field(default_factory=dict)
     """By part. The empty name stands for every finished part that has none."""
+    for_orders: bool = False
     setup_s: float | None = None
     changeover_machine: str | None = None
     command: Sequence[str] = ()

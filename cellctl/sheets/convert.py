@@ -5,6 +5,8 @@ from functools import cache
 from itertools import chain
 from pathlib import Path
 
+import tomlkit
+
 from cellctl.cell.document import key_text
 from cellctl.cell.limits import MOST_FILE_BYTES, MOST_MACHINES
 from cellctl.cell.load import build_cell
@@ -23,13 +25,20 @@ from cellctl.sheets.meanings.draft import Draft
 from cellctl.sheets.meanings.plausible import warnings
 from cellctl.sheets.meanings.routings import read_routings
 from cellctl.sheets.meanings.spellings import near_question
-from cellctl.sheets.writer import cell_text
+from cellctl.sheets.update import Update
+from cellctl.sheets.writer import cell_document
 
 
 def convert(
-    routings: Path, changeovers: Sequence[Path], parts: Sequence[Path], choices: Choices, notes: Notes
+    routings: Path,
+    changeovers: Sequence[Path],
+    parts: Sequence[Path],
+    choices: Choices,
+    notes: Notes,
+    earlier: Cell | None = None,
 ) -> str:
-    draft = Draft(notes, choices.near_names)
+    """With an `earlier` cell, it is that one's file with the sheets' figures."""
+    draft = Draft(notes, choices.near_names, earlier)
     used: set[str] = set()
     seen: dict[str, Path] = {}
 
@@ -81,8 +90,10 @@ def convert(
             notes.add(f"{path}: ignored worksheets", source.removeprefix(f"{path}, worksheet "))
 
     _complete(draft, choices, sheet.source)
-    text = cell_text(draft, choices.command or [routings.name])
-    notes.warnings += warnings(_checked(text, draft, sheet.source), draft)
+    export = cell_document(draft, choices)
+    text = Update(earlier, export, draft).text() if earlier else tomlkit.dumps(export)
+    cell = _checked(text, draft, f"{earlier.source} with {sheet.source}" if earlier else sheet.source)
+    notes.warnings += warnings(None if earlier or choices.for_orders else cell, draft)
     return text
 
 
@@ -106,7 +117,7 @@ def _complete(draft: Draft, choices: Choices, source: str) -> None:
     find_spares(draft, choices)
     fill_setups(draft, choices, source)
     join_alternatives(draft)
-    place_waits(draft)
+    place_waits(draft, choices)
 
 
 def _check_flagged_columns(sheet: Sheet, header: Header, others: list[Sheet], choices: Choices) -> None:
@@ -147,7 +158,7 @@ def _routings_among(sheets: list[Sheet], path: Path, choices: Choices) -> tuple[
 def _parts_header(sheet: Sheet, choices: Choices) -> Header | None:
     header = Vocabulary("routings", choices, by_letter=False).find_header(sheet)
     about_parts = {"demand", "component", "assembly", "scrap", "yield", "family", "holding_cost"}
-    about_parts |= {"min_run", "pack"}
+    about_parts |= {"min_run", "pack", "tool"}
     if header and "date" in header.candidates:
         about_parts.add("quantity")
     # "Line" may be a machine in routings, but here it counts an order's lines.

@@ -1,10 +1,12 @@
 """TOML files as editors, Windows and people in other countries save them."""
 
+import re
 import unicodedata
 
 import pytest
 
 from cellctl.cell.load import load_cell, parse_cell
+from cellctl.cell.text import read_text
 from cellctl.cell.units import parse_duration, parse_rate
 from cellctl.errors import InputError
 from cellctl.site.file import load_site
@@ -84,13 +86,21 @@ def test_a_guessed_code_page_is_said_unless_only_comments_need_it(tmp_path, caps
 @pytest.mark.parametrize(
     ("name", "page"), [("Пила", "cp1251"), ("Piła", "cp1250"), ("旋盤", "cp932"), ("车床", "gbk")]
 )
-def test_another_code_page_is_asked_for_and_then_read(tmp_path, name, page):
+def test_another_code_page_is_shown_as_it_was_read_with_the_remedy(tmp_path, capsys, name, page):
     path, text = tmp_path / "cell.toml", CELL.replace("Säge", name).replace("ä", "a")
     path.write_bytes(text.encode(page))
-    with pytest.raises(InputError, match=r"line 2: .* code page can't be told.*# encoding:"):
-        load_cell(path)
+    read_text(path)
+    assert re.search(r'line 2: .*cp1252\), as in ".+".*# encoding:', capsys.readouterr().err)
     path.write_bytes(f"# encoding: {page}\n{text}".encode(page))
     assert list(load_cell(path).machines) == [name]
+
+
+@pytest.mark.parametrize("page", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("secret", ["Xb0#c?Z+", "a§9ü~Y", "é1"])
+def test_a_short_secret_is_read_as_it_is_and_never_shown(tmp_path, capsys, secret, page):
+    (tmp_path / "secret").write_bytes(secret.encode(page))
+    assert read_text(tmp_path / "secret") == secret
+    assert capsys.readouterr().err.isascii()
 
 
 def test_dotted_names_need_no_quotes():

@@ -42,11 +42,13 @@ def test_a_bad_flag_exits_with_2_and_prints_no_cell():
     assert (result.stdout, result.stderr) == ("", '--unit: "tmie" is not a role. Did you mean "time"?\n')
 
 
-def test_loading_a_cell_loads_nothing_of_the_import():
+def test_loading_a_cell_loads_nothing_of_the_import(tmp_path):
+    (path := tmp_path / "cell.toml").write_text(imported(tmp_path, ROUTINGS)[0].text + "# Säge", "utf-8")
     code = (
-        "import sys, cellctl.cell.load; print([m for m in sys.modules if 'openpyxl' in m or '.sheets' in m])"
+        "import re, sys, pathlib, cellctl.cell.load as it; it.load_cell(pathlib.Path(sys.argv[1]))\n"
+        "print([m for m in sys.modules if re.search('openpyxl|calamine|charset_|[.]sheets', m)])"
     )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
+    assert subprocess.check_output([sys.executable, "-c", code, path], text=True) == "[]\n"
 
 
 def european(text):
@@ -159,13 +161,21 @@ def test_an_operation_column_of_words_is_not_taken_for_the_numbers(tmp_path):
     assert 'ignored columns: "Operation"' in notes
 
 
+@pytest.mark.parametrize(("page", "shown"), [("cp1251", "Ïèëà"), ("utf-8", ""), ("utf-16", "")])
+def test_the_encoding_is_named_and_a_guess_shows_its_first_accented_name(tmp_path, page, shown):
+    sheet = ROUTINGS.replace("Laser", "Пила").encode(page)
+    said = f'(cp1252); if "{shown}" looks wrong, give --encoding' if shown else f"read as {page.upper()}."
+    assert said in imported(tmp_path, sheet)[1]
+    assert "Пила" in imported(tmp_path, sheet, encoding="windows-1251")[0].machines
+
+
 def test_what_is_assumed_is_said(tmp_path):
     sheet = ROUTINGS.replace("9.5,8", "9.5,").replace("Deburr", "Säge") + "Old,10,Laser.,1,1,0\n"
     cell, notes = imported(tmp_path, sheet.encode("cp1252"))
     assert figures(cell)["Bracket.4"] == ("Press brake", 9.5, 900, 60)
     assert list(cell.machines) == ["Laser", "Press brake", "Säge"]
     for said in (
-        "look wrong: Säge",
+        r'read as Western European \(cp1252\); if "Säge" looks wrong, give --encoding',
         r"longest is taken.* rows: 5\.",
         "demanded of them: Old",
         '"Laser." and "Laser"',
@@ -251,8 +261,6 @@ TIME = r'row 2, column D \("Cycle time.*"\): '
         ('Part,Machine,Time (s)\nA,M,"1,500"', "row 2, column C .* could mean 1.5 or 1500"),
         (ASSEMBLY.format("Components", "", "Bolt M6 x 20"), "row 3, column F .* a name or a count"),
         (ASSEMBLY.format("Components", "Door", "Pin"), "row 2, Pin: .* wait for its own product"),
-        (changed("Laser", "Пила").encode("cp1251"), "line 2: (?s:.*)--encoding(?s:.*)cp1251 +Пила"),
-        (changed("Laser", "Säge für Röhren").encode() + b"\xff", "line 9: this is not valid utf-8"),
     ],
     ids=lambda value: value[:40] if isinstance(value, str) and value.startswith(("row", "line")) else "",
 )

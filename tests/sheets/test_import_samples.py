@@ -49,6 +49,8 @@ SHEETS_AND_CELLS = [
     ("industrial-minutes.csv", "--unit time=min/100", {"A.1": ("Laser", 21, 360, 60)}),
     ("sap-plpo.csv --demand 60/h", "", {"000000000000004711.1": ("LASER", 18, 360, 60)}),
     ("libreoffice-moulding.xlsx", "", MOULDING),
+    ("libreoffice-moulding.xls", "", MOULDING),
+    ("libreoffice-moulding.ods --blank machine=above", "--blank cavities=above", MOULDING),
     ("libreoffice-moulding.csv --blank machine=above", "--blank cavities=above", MOULDING),
 ]
 
@@ -61,17 +63,9 @@ def test_a_sheet_gives_its_cell_at_once_or_with_the_flag_that_its_question_offer
     assert found == {name: pytest.approx(it, abs=1e-4) for name, it in expected.items()}
 
 
-@pytest.mark.parametrize(
-    ("name", "kind"),
-    [
-        ("html.xls", "a web page"),
-        ("libreoffice-moulding.xls", "an old Excel file"),
-        ("libreoffice-moulding.ods", "an OpenDocument file"),
-    ],
-)
-def test_another_kind_of_file_is_named_with_what_to_save_it_as(name, kind):
-    question = run(SAMPLES, name).question
-    assert question.startswith(f"{name}: this is {kind}")
+def test_a_web_page_that_is_called_a_workbook_is_named_with_what_to_save_it_as():
+    question = run(SAMPLES, "html.xls").question
+    assert question.startswith("html.xls: this is a web page")
     assert "Save it as .xlsx or CSV" in question
 
 

@@ -11,6 +11,7 @@ from tests.support.sheets import (
     FIGURES,
     MATRIX,
     ROUTINGS,
+    SAMPLES,
     figures,
     imported,
     rows_of,
@@ -103,6 +104,66 @@ def test_what_excel_has_spoilt_is_refused_by_row_and_column(tmp_path, entries, m
         imported(tmp_path, one_step(*entries))
 
 
+def xlsb(rows):
+    """The fewest records of Excel's binary format that make a workbook of texts and numbers."""
+
+    def record(kind, body=b""):
+        return bytes([kind] if kind < 128 else [kind % 128 + 128, kind // 128]) + bytes([len(body)]) + body
+
+    def text(it):
+        return struct.pack("<I", len(it)) + it.encode("utf-16-le")
+
+    cells = b""
+    for number, row in enumerate(rows):
+        cells += record(0, struct.pack("<I13x", number))
+        for at, it in enumerate(row):
+            place = struct.pack("<I4x", at)
+            cells += (
+                record(6, place + text(it))
+                if isinstance(it, str)
+                else record(5, place + struct.pack("<d", it))
+            )
+    size = record(148, struct.pack("<4I", 0, len(rows) - 1, 0, len(rows[0]) - 1))
+    link = '<Relationships><Relationship Id="{}" Type="{}" Target="{}"/></Relationships>'
+    kinds = "http://schemas.openxmlformats.org/officeDocument/2006/relationships/"
+    members = {
+        "_rels/.rels": link.format("r0", f"{kinds}officeDocument", "xl/workbook.bin"),
+        "xl/workbook.bin": record(156, bytes(8) + text("r1") + text("Sheet")) + record(144) + record(132),
+        "xl/_rels/workbook.bin.rels": link.format("r1", f"{kinds}worksheet", "worksheets/sheet1.bin"),
+        "xl/worksheets/sheet1.bin": record(129) + size + record(145) + cells + record(146) + record(130),
+    }
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return file.getvalue()
+
+
+def test_an_xlsb_is_read_and_a_share_whose_format_is_not_seen_is_a_question(tmp_path):
+    book = xlsb(
+        [["Part", "Machine", "Time (s)", "Setup (min)", "Demand/h", "Scrap %"], [7, "M", 21.5, 6, 49, 0.02]]
+    )
+    with pytest.raises(InputError, match=r"row 2, column F .* --unit scrap=fraction"):
+        imported(tmp_path, book)
+    assert figures(imported(tmp_path, book, units={"scrap": "fraction"})[0]) == {"7.1": ("M", 21.5, 360, 50)}
+
+
+ODS = (SAMPLES / "libreoffice-moulding.ods").read_bytes()
+ENCRYPTED = (
+    b"<manifest:file-entry><manifest:encryption-data></manifest:encryption-data>"
+    b"</manifest:file-entry></manifest:manifest>"
+)
+
+
+def far_ods(rows):
+    """With one stray number, so many rows down and a thousand columns to the right."""
+    stray = (
+        f'<table:table-row table:number-rows-repeated="{rows}"><table:table-cell/></table:table-row>'
+        '<table:table-row><table:table-cell table:number-columns-repeated="1000"/>'
+        '<table:table-cell office:value-type="float" office:value="1"/></table:table-row></table:table>'
+    )
+    return edited(ODS, b"</table:table>", stray.encode(), "content.xml")
+
+
 def padded(filler, name=SHEET, before=b"</sheetData>"):
     return edited(one_step(1, 1), before, filler + before, name)
 
@@ -124,7 +185,10 @@ def lying():
         (lying, "can't be read as an Excel workbook"),
         (lambda: padded(b"<row>"), "can't be read as an Excel workbook"),
         (lambda: one_step(1, 1)[:2000], "can't be read as an Excel workbook"),
-        (lambda: bytes.fromhex("d0cf11e0a1b11ae1"), r"Save it as \.xlsx or CSV"),
+        (lambda: bytes.fromhex("d0cf11e0a1b11ae1"), r"can't be read as a workbook"),
+        (lambda: far_ods(2000), "beyond the limit"),
+        (lambda: far_ods(90_000), "beyond the limit"),
+        (lambda: edited(ODS, b"</manifest:manifest>", ENCRYPTED, "META-INF/manifest.xml"), "by a password"),
     ],
 )
 def test_a_huge_or_damaged_workbook_is_refused(tmp_path, book, message):

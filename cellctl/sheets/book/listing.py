@@ -11,9 +11,7 @@ from typing import NamedTuple
 from cellctl.errors import InputError
 from cellctl.sheets.book.account import FileAccount
 from cellctl.sheets.book.parts import PartNames
-from cellctl.sheets.choices import quoted
 from cellctl.sheets.columns.header import Column
-from cellctl.sheets.columns.measures import phrase
 from cellctl.sheets.columns.roles import is_word
 from cellctl.sheets.columns.table import Table
 from cellctl.sheets.columns.values import is_nothing, looks_numeric, rough_number
@@ -231,20 +229,7 @@ class Listing:
         return factor or (quantity and pieces / quantity)
 
     def _size_of(self, unit: str, item: Item, column: Column) -> float:
-        sizes, of_part = self.table.choices.sizes, f"{unit} of {item.part}"
-        if size := sizes.get(of_part.casefold()) or sizes.get(unit.casefold()):
-            return size
-        for name, size in (("pieces", 1.0), ("dozens", 12.0), ("thousands", 1000.0)):
-            if is_word(name, unit):
-                return size
-        counted = re.fullmatch(r"[a-z]+ of ([1-9]\d{0,5})|(?:[a-z]+ )?([1-9]\d{0,5}) (\w+)", phrase(unit))
-        if counted and (counted[1] or is_word("pieces", counted[3])):
-            return float(counted[1] or counted[2])
-        message = (
-            f'{item.part} is counted in "{unit}". Say how many pieces that is, as in'
-            f" --unit {quoted(f'{unit}=12')}, or for this part alone --unit {quoted(f'{of_part}=12')}."
-        )
-        raise self.table.sheet.error(item.row, column.index, message, column.header)
+        return self.table.values.pieces_in(unit, item.part, item.row, column)
 
 
 def _size(row: Row, column: Column) -> float | None:

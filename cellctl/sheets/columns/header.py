@@ -20,6 +20,9 @@ _OTHER = 1000
 _UNIT_HEADER = re.compile(
     r"(.*?) ?\b(?:units?|uom|einheit|unite|unidad|unita|me|un)(?: of meas\w*)?(?: code)?"
 )
+_PER_BATCH = (
+    r"(?i)(?:/|[ _](?:per|pro|je|par|por)[ _]) ?(?:batch|lot|run|order|job|los|charge|auftrag|lote)\b"
+)
 _SAP_UNITS = {"ztnor": "zeitn"} | {f"vgw0{n}": f"vge0{n}" for n in range(1, 7)}
 
 
@@ -100,6 +103,7 @@ class Vocabulary:
             role: it for role, it in choices.columns.items() if UNIT_ROLES.get(role, role) in roles_of(kind)
         }
         self._ignored, self._by_letter = choices.ignored, by_letter
+        self._has_tools = choices.for_orders
         self._speed = {"routings": "time", "changeovers": "changeover"}.get(kind)
 
     def find_header(self, sheet: Sheet) -> Header | None:
@@ -166,10 +170,10 @@ class Vocabulary:
 
     def _meanings(self, index: int, text: str, erp: Erp | None) -> list[tuple[str, Column]]:
         if erp and (roles := erp.role(text)) is not None:
-            rank = -1 if "manual" in phrase(text) else -2
+            rank = -1 if re.search("manu[ae]l", phrase(text)) else -2
             return [(role, Column(index, text, rank=rank, sure=True)) for role in roles.split()]
         field, of_line = (text, False) if self._speed else _field(text)
-        if (meaning := self._meaning(field)) is None:
+        if (meaning := self._meaning(field)) is None or (meaning[0] == "tool" and not self._has_tools):
             return []
         role, rank, unit = meaning
         return [
@@ -178,6 +182,10 @@ class Vocabulary:
 
     def _meaning(self, header: str) -> tuple[str, int, str] | None:
         """Its role, how usual a name it is, and its unit."""
+        # A changeover is for a whole batch in any case.
+        plain = re.sub(_PER_BATCH, "", header)
+        if plain != header and (it := self._meaning(plain)) and it[0] in ("setup", "changeover"):
+            return it
         said = words(header)
         if not said or len(said) > 12 or said == ["per", "hour", "rate"]:
             return None

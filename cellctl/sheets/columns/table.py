@@ -8,7 +8,7 @@ from cellctl.sheets.choices import Choices, quoted
 from cellctl.sheets.columns.dates import in_full
 from cellctl.sheets.columns.header import Column, Header, dated_column
 from cellctl.sheets.columns.measures import measure, phrase, unit_name
-from cellctl.sheets.columns.roles import MEASURED
+from cellctl.sheets.columns.roles import MEASURED, has_sign
 from cellctl.sheets.columns.values import Values, is_nothing
 from cellctl.sheets.files.grid import BLANK, Notes, Row, Sheet, letters
 
@@ -64,6 +64,16 @@ class Table:
     def date_text(self, row: Row, column: Column) -> str:
         year = "" if self._year is None else row.at(self._year).text
         return in_full(row.at(column.index).text, column.header, year)
+
+    def pieces_in_unit(self, row: Row, role: str, part: str) -> float:
+        """1, unless the next column of units after the role's has a box, a dozen or the like."""
+        at = self.columns[role].index
+        end = min((it.index for it in self.columns.values() if it.index > at), default=len(row.entries))
+        for index in range(at + 1, end):
+            if index in self.unread and has_sign("unit", header := self.header.text(index)):
+                is_several = has_sign("several", unit := row.at(index).text)
+                return self.values.pieces_in(unit, part, row, Column(index, header)) if is_several else 1
+        return 1
 
     def place(self, row: Row, role: str) -> str:
         return self.sheet.place(row, self.columns[role].index, self.columns[role].header)

@@ -16,11 +16,11 @@ from cellctl.cell.numerals import (
     parse_number,
 )
 from cellctl.cell.units import UNIT_S, WEEK_S, Rate
-from cellctl.sheets.choices import Choices
+from cellctl.sheets.choices import Choices, quoted
 from cellctl.sheets.columns.clocks import Clocks, is_clock
 from cellctl.sheets.columns.header import Column
 from cellctl.sheets.columns.measures import Measure, measure, phrase, unit_name
-from cellctl.sheets.columns.roles import ROLES
+from cellctl.sheets.columns.roles import ROLES, is_word
 from cellctl.sheets.files.grid import Entry, Row, Sheet
 
 _QUANTITY = re.compile(rf"'?[$€£¥]? ?({NUMERAL}) ?(.{{0,60}})", re.IGNORECASE)
@@ -131,6 +131,23 @@ class Values:
             size, unit = self._split(Entry(bare))
             return (size if bare == entry.text else -size), unit
 
+    def pieces_in(self, unit: str, part: str, row: Row, column: Column) -> float:
+        """Of a unit such as a box or a dozen."""
+        sizes, of_part = self._choices.sizes, f"{unit} of {part}"
+        if size := sizes.get(of_part.casefold()) or sizes.get(unit.casefold()):
+            return size
+        for name, size in (("pieces", 1.0), ("dozens", 12.0), ("thousands", 1000.0)):
+            if is_word(name, unit):
+                return size
+        counted = re.fullmatch(r"[a-z]+ of ([1-9]\d{0,5})|(?:[a-z]+ )?([1-9]\d{0,5}) (\w+)", phrase(unit))
+        if counted and (counted[1] or is_word("pieces", counted[3])):
+            return float(counted[1] or counted[2])
+        message = (
+            f'{part} is counted in "{unit}". Say how many pieces that is, as in'
+            f" --unit {quoted(f'{unit}=12')}, or for this part alone --unit {quoted(f'{of_part}=12')}."
+        )
+        raise self.sheet.error(row, column.index, message, column.header)
+
     def count(self, row: Row, column: Column) -> int:
         number = self.number(row, column)
         with self.at(row, column) as entry:
@@ -198,7 +215,8 @@ class Values:
         number, unit = self.quantity(row, column, role)
         percent = unit == Measure("percent")
         said = role in self._choices.units or "%" in row.at(column.index).text
-        fits = unit == Measure("fraction") or (percent and (said or role == "scrap" or number > 1))
+        is_plain = role == "scrap" and not row.at(column.index).format_unknown
+        fits = unit == Measure("fraction") or (percent and (said or is_plain or number > 1))
         with self.at(row, column):
             if (number or role != "scrap") and not fits:
                 remedy = f"Give --unit {role}=% or --unit {role}=fraction."
@@ -256,6 +274,8 @@ def _possible(number: float, entry: Entry) -> float:
 def _unit_remedy(role: str, unknown: str = "") -> str:
     """For a unit that is not known, a plain example would be followed and give a wrong figure."""
     example = ROLES[role].unit
+    if not unknown and role == "time":
+        return "Write it in the header or the cell, or give --unit time=s or --unit time=min."
     if not unknown or example == "%":
         return f'Write one such as "{example}" in the header or the cell, or give --unit {role}={example}.'
     if example.startswith("/"):

@@ -9,32 +9,21 @@ from itertools import islice
 from pathlib import PurePath
 
 from cellctl.cell.limits import MOST_SHEET_CELLS
-from cellctl.cell.names import printable
-from cellctl.cell.text import decode, line_at, not_western
+from cellctl.cell.text import decode, first_accented
 from cellctl.errors import InputError
 from cellctl.sheets.files.grid import Entry, Notes, Sheet, kept_rows, letters, too_large, typed
 
-_CODE_PAGES = (
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp932",
-    "gbk",
-    "cp949",
-    "cp850",
-    "mac_roman",
-)
 _END = "\x1a"
 """A last row of our own. If it does not come back as a row, a quote was left open."""
 
 
 def read_delimited(data: bytes, path: PurePath, code_page: str | None, notes: Notes) -> Sheet:
     source = str(path)
-    text, certain = decode(data, source, code_page)
-    if not certain:
-        _check_code_page(data, text, source, notes)
+    text, encoding, guessed = decode(data, source, code_page)
+    remedy = (
+        f'; if "{first_accented(text)[1]}" looks wrong, give --encoding with one such as cp1250 or cp1251'
+    )
+    notes.add(f"{source}: read as {encoding}{remedy * guessed}")
     declared = re.match(r'"?sep=(.)"?[;,\t]*(?=\n)', text, re.IGNORECASE)
     if declared and declared[1] != '"':
         delimiter, text = declared[1], text[declared.end() :]
@@ -43,26 +32,6 @@ def read_delimited(data: bytes, path: PurePath, code_page: str | None, notes: No
     if text.count(delimiter) > MOST_SHEET_CELLS:
         raise too_large(source)
     return Sheet(source, (path.stem,), kept_rows(_rows(text, delimiter, source), source), delimiter)
-
-
-def _check_code_page(data: bytes, text: str, source: str, notes: Notes) -> None:
-    if (odd := not_western(text)) is None:
-        for word in re.findall(r"\w*+[^\x00-\x7f]\w*+|\w++", text):
-            if not word.isascii():
-                remark = "read as Western European (cp1252); give --encoding if these words look wrong"
-                notes.add(f"{source}: {remark}", word)
-        return
-    # cp1252 has one byte for each character, so the text shows where the bytes are.
-    line = line_at(text, odd.start())
-    offset = odd.start() - text.rfind("\n", 0, odd.start()) - 1
-    raw = re.split(rb"\r\r?\n|\r|\n", data)[line - 1]
-    start = max(raw.rfind(delimiter, 0, offset) for delimiter in b',;\t"') + 1
-    word = re.split(rb'[,;\t"]', raw[start:])[0][:40]
-    readings = [f"  {page:10}{printable(word.decode(page, 'replace'))}" for page in _CODE_PAGES]
-    raise InputError(
-        f"{source}, line {line}: this is not UTF-8, and its code page can't be told. Save it as"
-        ' "CSV UTF-8", or give --encoding with the one that reads correctly:\n' + "\n".join(readings)
-    )
 
 
 def _reader(text: str, delimiter: str) -> Iterator[list[str]]:

@@ -22,6 +22,8 @@ class Entry(NamedTuple):
     copied: bool = False
     """It was written once for several cells, as in a merged one, and this is not the first."""
     struck: bool = False
+    format_unknown: bool = False
+    """The workbook may show this number as a percentage."""
 
 
 BLANK = Entry()

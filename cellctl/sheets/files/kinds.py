@@ -10,10 +10,16 @@ from cellctl.errors import InputError
 from cellctl.sheets.choices import Choices
 from cellctl.sheets.files.delimited import read_delimited
 from cellctl.sheets.files.grid import Notes, Sheet
+from cellctl.sheets.files.other_workbooks import read_other_workbook
 
+_WORKBOOKS = {
+    "xls": rb"\xd0\xcf\x11\xe0",
+    "ods": rb"PK\x03\x04.*META-INF/manifest\.xml",
+    "xlsb": rb"PK\x03\x04.*xl/workbook\.bin",
+    "xlsx": rb"PK\x03\x04",
+}
 _OTHER_KINDS = {
-    rb"\xd0\xcf\x11\xe0": "an old Excel file (.xls), or has a password",
-    rb"PK.{0,100}opendocument|<\?xml.*opendocument": "an OpenDocument file (.ods)",
+    rb"<\?xml.*opendocument": "a flat OpenDocument file (.fods)",
     rb"<\?xml.*schemas-microsoft-com:office:spreadsheet": "an XML spreadsheet of Excel 2003",
     rb"MIME-Version:": "a web archive (MHTML)",
     rb"(?=<).*<(?:html|table)\b": "a web page (HTML), whatever its name says",
@@ -51,10 +57,12 @@ def _sheets(
             raise InputError(f"{path}: this is {kind}. Save it as .xlsx or CSV, from Excel or LibreOffice.")
     if start.startswith(b"%PDF"):
         raise InputError(f"{path}: this is a PDF. Export the list as .xlsx or CSV.")
-    if data.startswith(b"PK\x03\x04"):
-        from cellctl.sheets.files.workbook import read_workbook
+    if ending := next((it for it, pattern in _WORKBOOKS.items() if re.match(pattern, data, re.DOTALL)), None):
+        if ending != "xlsx":
+            return read_other_workbook(data, ending, path, worksheet, notes)
+        from cellctl.sheets.files.xlsx import read_xlsx
 
-        return read_workbook(data, path, worksheet, notes)
+        return read_xlsx(data, path, worksheet, notes)
     if worksheet is not None:
         raise InputError(f"--worksheet: {path} is not a workbook. Leave the flag out.")
     return [read_delimited(data, path, choices.encoding, notes)]

@@ -1,9 +1,12 @@
 """Parts that nobody wants, and what the sheets leave open: from flags, assumed aloud, or asked for."""
 
+from collections import defaultdict
+from itertools import pairwise
+
 from cellctl.errors import InputError, suggestion
 from cellctl.sheets.choices import Choices
 from cellctl.sheets.columns.values import Time
-from cellctl.sheets.meanings.draft import Draft
+from cellctl.sheets.meanings.draft import Draft, Step
 from cellctl.sheets.meanings.steps import seconds_a_piece
 
 
@@ -53,6 +56,7 @@ def fill_setups(draft: Draft, choices: Choices, source: str) -> None:
         for step in steps:
             if step.setup:
                 continue
+            step.setup_is_assumed = True
             if choices.setup_s is not None:
                 step.setup = Time(choices.setup_s, 1.0)
             elif longest:
@@ -78,7 +82,7 @@ def join_alternatives(draft: Draft) -> None:
                 " each other, give --repeats step=all)",
                 f"{part.name}.{number} on {machines}",
             )
-            for key in ("transport", "capacity", "min_run", "wait", "wait_after"):
+            for key in ("transport", "capacity", "min_run", "wait", "wait_after", "move_after", "tool"):
                 given = [it for way in step.ways if (it := getattr(way, key))]
                 setattr(step, key, given[0] if given else None)
                 if len(set(given)) > 1:
@@ -92,11 +96,29 @@ def join_alternatives(draft: Draft) -> None:
                 way.speed, way.load = Time(seconds_a_piece(way.speed) * way.load / load, 1.0), load
 
 
-def place_waits(draft: Draft) -> None:
-    """A cell file has each wait at the step that follows it."""
+def place_waits(draft: Draft, choices: Choices) -> None:
+    """A cell file has each wait and each move at the step that follows it."""
+    first_steps: dict[str, list[Step]] = defaultdict(list)
     for part in draft.parts.values():
-        for step, following in zip(part.steps, [*part.steps[1:], None], strict=False):
-            if (rest := step.wait_after) and following:
-                following.wait = max(rest, following.wait or rest, key=lambda time: time.seconds)
-            elif rest:
+        for component in part.inputs:
+            first_steps[component] += part.steps[:1]
+    for part in draft.parts.values():
+        for step, following in pairwise(part.steps):
+            _lead_on(step, "wait_after", following, "wait")
+            _lead_on(step, "move_after", following, "transport")
+        for last in part.steps[-1:]:
+            for following in first_steps[part.name]:
+                _lead_on(last, "move_after", following, "transport")
+            if last.move_after and not first_steps[part.name]:
+                draft.notes.add("A move after the last step is left out, for", part.name)
+            if choices.for_orders:
+                part.wait_after = last.wait_after
+            elif last.wait_after:
                 draft.notes.add("A wait after the last step is left out, for", part.name)
+
+
+def _lead_on(step: Step, after: str, following: Step, before: str) -> None:
+    times = filter(None, (getattr(step, after), getattr(following, before)))
+    setattr(following, before, max(times, key=lambda time: time.seconds, default=None))
+    if after in step.zeros:
+        following.zeros.add(before)

@@ -18,7 +18,9 @@ class BillReader:
         table, row = self._table, line.row
         # It may stand on the assembly's first row alone.
         if column := table.given(row, "makes"):
-            self._makes[line.part] = table.values.number(row, column) or 1
+            self._makes[line.part] = (table.values.number(row, column) or 1) * table.pieces_in_unit(
+                row, "makes", part.name
+            )
         if not (table.given(row, "component") or table.given(row, "assembly")):
             return
         role = "component" if table.given(row, "component") else "assembly"
@@ -28,12 +30,7 @@ class BillReader:
             )
         for name, pieces in self._listed(line, role):
             if not pieces.is_integer() or not pieces:
-                made = (
-                    self._draft.parts.get(self._draft.part_names.near(name) or "")
-                    if role == "component"
-                    else part
-                )
-                if not (made and made.steps):
+                if not (made := self._made(name) if role == "component" else part) or not made.steps:
                     self._draft.notes.add("Left out, since they are bought in and not by the piece", name)
                     continue
                 if pieces < _LEAST:
@@ -46,11 +43,23 @@ class BillReader:
         ):
             self._draft.notes.add("Components of a later step are taken at the first step of", part.name)
 
+    def _made(self, name: str) -> PartDraft | None:
+        part = self._draft.parts.get(self._draft.part_names.near(name) or "")
+        return part if part and part.steps else None
+
     def _listed(self, line: Line, role: str) -> list[tuple[str, float]]:
         table, row = self._table, line.row
         makes = self._makes.get(line.part, 1)
-        if column := table.given(row, "quantity"):
-            return [(table.name(row, role), round(table.values.number(row, column) / makes, 9))]
+        name = table.text(row, role)
+        pieces, quantity, factor = (
+            table.values.number(row, it) if (it := table.given(row, role)) else None
+            for role in ("pieces", "quantity", "factor")
+        )
+        if not pieces and quantity is not None:
+            made = self._made(name if role == "component" else line.part)
+            pieces = quantity * (factor or (table.pieces_in_unit(row, "quantity", made.name) if made else 1))
+        if pieces is not None:
+            return [(table.name(row, role), round(pieces / makes, 9))]
         with table.values.at(row, table.columns[role]) as entry:
             listed = listed_components(entry.text, self._draft.part_names)
         if "quantity" in table.columns and listed == [(table.name(row, role), 1)]:

@@ -34,7 +34,10 @@ def sift(sheet: Sheet, header: Header, found: Found, choices: Choices) -> Found:
             )
         # Beside a component, a pack may be that part's or its assembly's.
         in_a_bill = "component" in found and "machine" not in found
-        has_figures = any(looks_numeric(it) and rough_number(it) for it in (r.at(column.index) for r in rows))
+        has_figures = any(
+            it.text == "=" or (looks_numeric(it) and rough_number(it))
+            for it in (r.at(column.index) for r in rows)
+        )
         return has_figures and not in_a_bill and not (column.unit and measure(column.unit) is None)
 
     for role in found.keys() & {"alternative", "min_run", "pack", "load", "wait", "wait_after"}:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
+from cellctl.cell.model import Cell
 from cellctl.cell.units import Rate
 from cellctl.sheets.columns.values import Figure, Time
 from cellctl.sheets.files.grid import Notes, Row
@@ -39,6 +40,11 @@ class Step:
     """The pieces that go in together. `speed` is still that of one."""
     wait: Time | None = None
     wait_after: Time | None = None
+    move_after: Time | None = None
+    tool: str | None = None
+    setup_is_assumed: bool = False
+    zeros: set[str] = field(default_factory=set)
+    """The keys for which the sheet says that there is none, where a blank says nothing."""
     alternatives: list["Step"] = field(default_factory=list)
 
     @property
@@ -65,6 +71,9 @@ class PartDraft:
     pack: int | None = None
     family: str | None = None
     holding_cost: float | None = None
+    tool: str | None = None
+    wait_after: Time | None = None
+    has_scrap_figure: bool = False
     scrap: float | None = None
     """Given for the part as a whole, beside that of its steps."""
 
@@ -77,12 +86,13 @@ class PartDraft:
 
 
 class Draft:
-    def __init__(self, notes: Notes, near_names: str | None) -> None:
+    def __init__(self, notes: Notes, near_names: str | None, earlier: Cell | None = None) -> None:
+        """Names are spelt as in the `earlier` cell."""
         self.notes = notes
         self.parts: dict[str, PartDraft] = {}
-        self.part_names, self.machine_names, self.family_names = (
-            Spellings(notes, near_names) for _ in range(3)
-        )
+        self.part_names = Spellings(notes, near_names, earlier.parts if earlier else ())
+        self.machine_names = Spellings(notes, near_names, earlier.machines if earlier else ())
+        self.family_names = Spellings(notes, near_names)
         self.changeovers: dict[str, dict[tuple[str, str], Time]] = {}
         """By machine, then from and to."""
 

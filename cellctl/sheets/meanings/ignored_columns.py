@@ -8,7 +8,7 @@ from cellctl.cell.units import WEEK_S
 from cellctl.errors import InputError
 from cellctl.sheets.choices import quoted
 from cellctl.sheets.columns.measures import Measure, measure, period_name, phrase
-from cellctl.sheets.columns.roles import MEASURED, ROLES, topic_of
+from cellctl.sheets.columns.roles import MEASURED, ROLES, has_sign, topic_of
 from cellctl.sheets.columns.table import Table
 from cellctl.sheets.columns.values import is_nothing, looks_numeric, rough_number
 from cellctl.sheets.files.grid import Row, letters
@@ -25,6 +25,7 @@ _OFFERS = {
     "efficiency": ("efficiency", "the times don't yet allow for it"),
     "teardown": ("teardown", "it comes on top of the setup"),
     "handling": ("handling", "it comes on top of the time"),
+    "setup": ("setup", "it is the setup"),
 }
 _CODE = re.compile(r"0\d+|\d{7,}|\d{1,4}([./-])\d\d?\1\d{1,4}.*")
 _RETIRED = re.compile(
@@ -58,6 +59,9 @@ def check_unread(table: Table, lines: Sequence[Line], remarks: Sequence[Row] = (
     for at in table.unread:
         text, topic = header.text(at), topic_of(header.text(at))
         topic = "code" if at in known and topic != "version" else topic
+        lacks_setup = "machine" in table.columns and "setup" not in table.columns
+        if lacks_setup and has_sign("setup", text) and topic in ("", "lot", "scale", "least run"):
+            topic = "setup"
         waved_through = at in header.declined or letters(at) in table.choices.ignored
         if not waved_through and (doubt := _doubt(table, lines, at, topic)):
             row, message = doubt
@@ -102,7 +106,14 @@ def _doubt(table: Table, lines: Sequence[Line], at: int, topic: str) -> tuple[Ro
     if topic == "state":
         return _retired(table, filled, at)
     if topic == "version" or (phrase(table.header.text(at)) == "id" and table.header.erp):
-        return _second_version(table, filled, at)
+        return _second_version(table, lines, at)
+    if re.search(r"\b(?:rev|revision|issue)\b", phrase(table.header.text(at))) and "step" in table.columns:
+        # A drawing's revision may differ from step to step, but then no step stands twice.
+        steps = {(part, table.text(row, "step")) for row, part, is_step in lines if is_step}
+        if len(steps) < len(
+            {(part, table.text(row, "step"), row.at(at).text) for row, part, it in lines if it}
+        ):
+            return _second_version(table, lines, at)
     if topic in _HARMLESS or (topic in _ON_REQUEST and topic != "lot"):
         return None
     if doubt := _other_unit(table, filled, at):
@@ -131,7 +142,7 @@ def _is_figure(table: Table, row: Row, at: int, topic: str) -> bool:
         return False
     if topic == "efficiency":
         return number not in (1, 100)
-    is_amount = topic in ("demand", "teardown", "handling") or re.search(
+    is_amount = topic in ("demand", "teardown", "handling", "setup") or re.search(
         r"time|zeit|vgw|[(\[%]", header.lower()
     )
     return number != 1 or bool(is_amount) or not re.fullmatch(r"1(?:[.,]0*)?", entry.text)
@@ -230,23 +241,39 @@ def _retired(table: Table, filled: Sequence[Line], at: int) -> tuple[Row, str] |
     return None
 
 
-def _second_version(table: Table, filled: Sequence[Line], at: int) -> tuple[Row, str] | None:
+def _second_version(table: Table, lines: Sequence[Line], at: int) -> tuple[Row, str] | None:
     """Two routings or bills of one part would be read as one long one."""
+    said, filled = phrase(table.header.text(at)), [it for it in lines if not is_nothing(it.row.at(at))]
     if "machine" not in table.columns and "component" not in table.columns:
         return None
-    if table.choices.repeats.get("step") or re.search(
-        "machine|work|resource|oper|step", phrase(table.header.text(at))
-    ):
+    if table.choices.repeats.get("step") or re.search("machine|work|resource|oper|step|link", said):
         return None
-    if phrase(table.header.text(at)).startswith("alt") and _marks_steps(table, filled, at):
+    if said.startswith("alt") and _marks_steps(table, filled, at):
         return None
-    first: dict[str, str] = {}
-    for row, part, _ in filled:
-        text = row.at(at).text
-        if (earlier := first.setdefault(part, text)) != text:
-            flag = table.row_flag("--skip", row, at)
-            return row, f'{part} has rows for both "{earlier}" and "{text}". To use the first, give {flag}.'
+    by_part: dict[str, list[Row]] = {}
+    # The base routing has a blank for its version.
+    for row, part, _ in lines if re.search("version|variant|rev", said) else filled:
+        by_part.setdefault(part, []).append(row)
+    for part, rows in by_part.items():
+        first, *later = texts = [row.at(at).text for row in rows]
+        steps = [table.text(row, "step") for row in rows if table.given(row, "step")]
+        is_said_once = not any(later) and len(set(steps)) == len(steps)
+        if len(set(texts)) > 1 and not is_said_once:
+            second = next(row for row in rows if row.at(at).text != first)
+            flags = [_without_version(table, rows, at, text) for text in (second.at(at).text, first)]
+            both = f'{part} has rows for both "{first}" and "{second.at(at).text}"'
+            return second, f"{both}. To use the first, give {flags[0]}; to use the second, {flags[1]}."
     return None
+
+
+def _without_version(table: Table, rows: list[Row], at: int, text: str) -> str:
+    """Other parts have blanks too, so those go by their rows' numbers."""
+    rows = [row for row in rows if row.at(at).text == text]
+    if text:
+        return table.row_flag("--skip", rows[0], at)
+    if len(rows) > 1 and rows[-1].number - rows[0].number < len(rows):
+        return f"--skip {rows[0].number}-{rows[-1].number}"
+    return " ".join(f"--skip {row.number}" for row in rows)
 
 
 def _marks_steps(table: Table, filled: Sequence[Line], at: int) -> bool:

@@ -19,7 +19,13 @@ _STANDS_OUT = 30
 _MOST_WARNINGS = 5
 
 
-def warnings(cell: Cell, draft: Draft) -> list[str]:
+def warnings(cell: Cell | None, draft: Draft) -> list[str]:
+    """Loads are looked at only with the `cell` that the draft gives."""
+    loads = _odd_loads(cell, draft) if cell else []
+    return [*(loads or list(_outliers(draft))[:_MOST_WARNINGS]), *_long_changeovers(draft)]
+
+
+def _odd_loads(cell: Cell, draft: Draft) -> list[str]:
     busiest: dict[str, Machine] = {}
     for steady in (period.cell for period in cell.periods) if cell.periods else [cell]:
         for it in steady.working_machines:
@@ -28,8 +34,7 @@ def warnings(cell: Cell, draft: Draft) -> list[str]:
     odd = [it for it in machines if it.load >= _FAR_OVERLOADED] or machines[:1] * (
         machines[0].load < _NEARLY_IDLE
     )
-    loads = [_load_warning(machine, draft) for machine in odd[:_MOST_WARNINGS]]
-    return [*(loads or list(_outliers(draft))[:_MOST_WARNINGS]), *_long_changeovers(draft)]
+    return [_load_warning(machine, draft) for machine in odd[:_MOST_WARNINGS]]
 
 
 def _load_warning(machine: Machine, draft: Draft) -> str:

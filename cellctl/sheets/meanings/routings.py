@@ -6,6 +6,7 @@ from cellctl.cell.limits import MOST_OPERATIONS
 from cellctl.sheets.choices import Choices
 from cellctl.sheets.columns.header import Column, Header, missing_column, settle, unit_in
 from cellctl.sheets.columns.measures import phrase
+from cellctl.sheets.columns.roles import has_sign
 from cellctl.sheets.columns.table import Table
 from cellctl.sheets.files.grid import Row, Sheet
 from cellctl.sheets.meanings.bill import BillReader
@@ -31,6 +32,12 @@ def read_routings(sheet: Sheet, header: Header, draft: Draft, choices: Choices, 
             raise sheet.error(named[MOST_OPERATIONS], None, message)
     table = Table(sheet, header, columns, choices, draft.notes)
     table.show_columns()
+    if _lists_orders(header, columns):
+        draft.notes.warnings.append(
+            f"{sheet.source} looks like a list of orders. Here they become rates, and the last week's"
+            " holds for ever. To ship them by their dates, leave it out here, and give this file as"
+            " --orders to cellctl orders or simulate."
+        )
     selection = Selection(table, draft.parts)
     check_unread(table, selection.lines, selection.remarks)
     lines = []
@@ -53,6 +60,15 @@ def read_routings(sheet: Sheet, header: Header, draft: Draft, choices: Choices, 
         bill.read(line, part)
     if forecast:
         forecast.fill(draft.parts)
+
+
+def _lists_orders(header: Header, columns: dict[str, Column]) -> bool:
+    """Plain quantities beside dates, where a forecast has rates, or weeks and months for its dates."""
+    demand, dates = columns.get("demand"), header.candidates.get("date", ())
+    if demand is None or demand.unit or header.dated:
+        return False
+    is_quantity = demand in header.candidates.get("quantity", ())
+    return any(is_quantity or has_sign("due", it.header) for it in dates)
 
 
 def _columns(sheet: Sheet, header: Header, choices: Choices, steps: bool) -> dict[str, Column]:
@@ -78,7 +94,7 @@ def _columns(sheet: Sheet, header: Header, choices: Choices, steps: bool) -> dic
         found["part"] = found.pop(end)
     found = sift(sheet, header, found, choices)
     if "component" not in found and "assembly" not in found:
-        found.pop("quantity", None)
+        found = {role: it for role, it in found.items() if role not in ("quantity", "pieces", "factor")}
     columns = settle(sheet, replace(header, candidates=found), by_letter=steps)
     for role, example in (("part", "Part"), ("machine", "Machine"), ("time", "Cycle time (s)")):
         if role not in columns and (steps or role == "part") and not (role == "time" and "rate" in columns):
@@ -124,6 +140,10 @@ def _read_part(table: Table, line: Line, part: PartDraft, draft: Draft) -> None:
         _agree(table, row, part, "pack", pack)
     if not (line.is_step or table.given(row, "component")) and (least := least_run_in(table, row)):
         _agree(table, row, part, "min_run", least)
+    if table.given(row, "tool") and not line.is_step:
+        _agree(table, row, part, "tool", table.name(row, "tool"))
+    if any(table.given(row, role) for role in ("scrap", "yield")):
+        part.has_scrap_figure = True
     if table.given(row, "family"):
         family = draft.family_names.usual(table.name(row, "family"), table.place(row, "family"))
         _agree(table, row, part, "family", family)

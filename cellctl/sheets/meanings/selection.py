@@ -13,7 +13,7 @@ OF_A_STEP = (
     *("time", "rate", "setup", "capacity", "transport", "efficiency", "handling", "teardown"),
     *("alternative", "load", "wait", "wait_after"),
 )
-_OF_A_BILL = ("part", "component", "quantity", "makes")
+_OF_A_BILL = ("part", "component", "quantity", "makes", "pieces", "factor")
 _NAMES = ("part", "step", "machine")
 
 

@@ -95,7 +95,7 @@ class Routes:
                 message = f"step {first.label} could come before or after {second.label}. Use whole numbers."
                 raise table.error(first.row, "step", message)
         # Odoo gives every operation the same sequence number until somebody reorders them.
-        by_number = not unnumbered and not (table.header.erp and table.header.erp.name == "Odoo")
+        by_number = not unnumbered and not (table.header.erp and table.header.erp.steps_are_unnumbered)
         part.steps = self._numbered(part) if by_number else self._unnumbered(part)
 
     def _numbered(self, part: PartDraft) -> list[Step]:

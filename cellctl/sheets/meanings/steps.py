@@ -5,10 +5,12 @@ import re
 from collections.abc import Sequence
 
 from cellctl.cell.units import Rate
+from cellctl.sheets.columns.header import Column
 from cellctl.sheets.columns.measures import Measure, phrase
+from cellctl.sheets.columns.roles import has_sign
 from cellctl.sheets.columns.table import Table
 from cellctl.sheets.columns.values import Time, as_rate
-from cellctl.sheets.files.grid import Row
+from cellctl.sheets.files.grid import Row, same_text
 from cellctl.sheets.meanings.draft import Step
 from cellctl.sheets.meanings.selection import Line
 
@@ -26,6 +28,12 @@ def scrap_in(table: Table, row: Row) -> float:
         return 0.0
     share = table.values.share(row, table.columns[role], role)
     scrap = share if role == "scrap" else 1 - share
+    header, erp = table.columns[role].header, table.header.erp
+    if role == "scrap" and share and ((erp and erp.scrap_is_added) or same_text(header, "Scrap Factor %")):
+        table.notes.add(
+            f'{table.sheet.source}: "{header}" is added to what is started, as in Business Central'
+        )
+        scrap = share / (1 + share)
     if not 0 <= scrap < 1:
         raise table.error(row, role, f"a {role} of {share:.0%} is not possible. Check it and its unit.")
     return scrap
@@ -68,12 +76,21 @@ class StepReader:
                 setup.seconds + values.time(row, column, "teardown").seconds, setup.unit_s, setup.figure
             )
         if column := table.given(row, "transport"):
-            step.transport = values.time(row, column, "transport")
+            key = "move_after" if has_sign("leads_on", column.header) else "transport"
+            if (time := values.time(row, column, "transport")).seconds:
+                setattr(step, key, time)
+            else:
+                step.zeros.add(key)
+        if table.given(row, "tool"):
+            step.tool = table.name(row, "tool")
         if column := table.given(row, "capacity"):
             step.capacity = values.count(row, column)
         step.scrap, step.min_run = scrap_in(table, row), least_run_in(table, row)
         step.load = size_in(table, row, "load") or 1
         step.wait, step.wait_after = (self._rest(row, role, step) for role in ("wait", "wait_after"))
+        step.zeros |= {
+            it for it in ("wait", "wait_after", "min_run") if table.given(row, it) and not getattr(step, it)
+        }
         # The first few rows, and each that is worked out in a new way.
         way = (role, len(working), step.figure.text.strip("0123456789.,"))
         if len(self._shown) < 3 or (way not in self._shown and len(self._shown) < _MOST_SHOWN):
@@ -191,7 +208,9 @@ class StepReader:
         # Business Central and ERPNext leave a zero where nobody has entered a size.
         if table.header.erp and self._values.number(row, column) == 0:
             return 1
-        return self._values.count(row, column)
+        pieces = self._values.count(row, column)
+        is_bill = role == "batch" and table.columns.get("makes", Column(-1, "")).index == column.index
+        return pieces * table.pieces_in_unit(row, role, table.text(row, "part")) if is_bill else pieces
 
     def _divisors(self, row: Row, role: str) -> dict[str, float]:
         """The columns that say how many pieces the figure is for."""
@@ -238,7 +257,10 @@ class StepReader:
         column = table.given(row, "makes")
         if not column or table.columns.keys() & {"batch", "cavities"} or "batch" in table.choices.columns:
             return
-        if (pieces := self._values.number(row, column)) != 1:
+        if (
+            pieces := self._values.number(row, column)
+            * table.pieces_in_unit(row, "makes", table.text(row, "part"))
+        ) != 1:
             raise table.error(
                 row,
                 "makes",

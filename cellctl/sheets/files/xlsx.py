@@ -6,7 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
-from datetime import date, datetime, time, timedelta
+from datetime import date, time, timedelta
 from itertools import repeat
 from pathlib import PurePath
 from typing import Any
@@ -17,7 +17,8 @@ from cellctl.cell.limits import MOST_SHEET_CELLS, MOST_UNPACKED_BYTES
 from cellctl.cell.names import printable
 from cellctl.errors import InputError
 from cellctl.sheets.files.grid import BLANK, Entry, Notes, Sheet, kept_rows, too_large, typed
-from cellctl.sheets.files.merged_cells import Layouts
+from cellctl.sheets.files.worksheets import chosen, error_entry, time_entry
+from cellctl.sheets.files.xlsx_layout import Layouts
 
 _MOST_MEMBERS = 2_000
 _MOST_OTHER_TAGS = 500_000
@@ -25,7 +26,7 @@ _MOST_OTHER_TAGS = 500_000
 _UNCALCULATED = "this formula has no stored result. Open the file in Excel or LibreOffice and save it again."
 
 
-def read_workbook(data: bytes, path: PurePath, wanted: str | None, notes: Notes) -> list[Sheet]:
+def read_xlsx(data: bytes, path: PurePath, wanted: str | None, notes: Notes) -> list[Sheet]:
     """The worksheet called `wanted`, or else all that are not hidden."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -74,22 +75,15 @@ def _sheets(data: bytes, path: PurePath, wanted: str | None, notes: Notes) -> It
     # openpyxl gives a formula or its result, never both, and without the formula a missing result is a blank.
     has_formulas = re.search(rb"<(?:\w+:)?f[ >/]", data) is not None
     with load(True) as results, load(False) as formulas:
-        titles = [sheet.title for sheet in results.worksheets]
-        chosen = [
-            title for title in titles if wanted is None or title.strip().casefold() == wanted.casefold()
-        ]
-        if not chosen:
-            message = f'{path} has no worksheet "{wanted}". Give --worksheet one of: {", ".join(titles)}.'
-            raise InputError(printable(message))
+        visible = {sheet.title: sheet.sheet_state == "visible" for sheet in results.worksheets}
         cells, layouts = 0, Layouts(data)
-        for title in chosen:
-            if wanted is None and results[title].sheet_state != "visible":
-                notes.add(f"{path}: ignored hidden worksheets", title)
-                continue
-            source = printable(f'{path}, worksheet "{title}"') if len(titles) > 1 else str(path)
+        for title, source in chosen(visible, path, wanted, notes):
             written = _cells(formulas[title]) if has_formulas else repeat(None)
             rows = (
-                [_entry(cell, formula) for cell, formula in zip(row, other or row, strict=True)]
+                [
+                    _entry(cell, formula, layouts.is_stale)
+                    for cell, formula in zip(row, other or row, strict=True)
+                ]
                 for row, other in zip(_cells(results[title]), written, strict=False)
             )
             sheet = layouts.applied(Sheet(source, (title, path.stem), kept_rows(rows, source)), notes)
@@ -105,38 +99,26 @@ def _cells(worksheet: Any) -> Any:
     return worksheet.iter_rows()
 
 
-def _entry(cell: Any, formula: Any) -> Entry:
-    entry = _content(cell, formula)
+def _entry(cell: Any, formula: Any, is_stale: bool) -> Entry:
+    # A program that can't calculate stores a zero, and asks Excel to calculate when it opens the file.
+    is_missing = (cell.value is None and cell.data_type != "str") or (is_stale and cell.value == 0)
+    entry = Entry("=", problem=_UNCALCULATED) if is_missing and formula.data_type == "f" else _content(cell)
     return entry._replace(struck=True) if cell.value is not None and cell.font.strike else entry
 
 
-def _content(cell: Any, formula: Any) -> Entry:
+def _content(cell: Any) -> Entry:
     value = cell.value
     if value is None:
-        uncalculated = formula.data_type == "f" and cell.data_type != "str"
-        return Entry("=", problem=_UNCALCULATED) if uncalculated else BLANK
+        return BLANK
     if cell.data_type == "e":
-        return Entry(value, problem=f"Excel shows the error {value} here. Mend its formula.")
+        return error_entry(value)
     if isinstance(value, str | bool):
         return typed(str(value))
     shown = cell.number_format.split(";")[0]
     if isinstance(value, date | time | timedelta):
-        return _time_entry(value, re.sub(r'"[^"]*"|\\.|\[\$[^\]]*\]', "", shown).lower())
+        return time_entry(value, re.sub(r'"[^"]*"|\\.|\[\$[^\]]*\]', "", shown).lower())
     literal = "".join(a + b for a, b in re.findall(r'"([^"]*)"|\\(.)', shown)).strip()
     if "%" in re.sub(r'"[^"]*"|\\.', "", shown):
         return Entry(f"{100 * value:.15g}%", 100.0 * value, "%")
     text = f"{value:.15g}" if isinstance(value, float) else str(value)
     return Entry(text.zfill(len(shown)) if set(shown) == {"0"} else text, float(value), literal)
-
-
-def _time_entry(value: date | time | timedelta, shown: str) -> Entry:
-    if isinstance(value, time):
-        value = datetime.combine(date.min, value) - datetime.min
-    elif isinstance(value, datetime) and value < datetime(1900, 2, 28) and not re.search("[dy]", shown):
-        value -= datetime(1899, 12, 31)  # A day or more, in a format that hides the days.
-    if not isinstance(value, timedelta):
-        problem = "Excel has made a date of this. Format the column as numbers or text, and type it again."
-        return Entry(str(value).partition(".")[0].removesuffix(" 00:00:00"), problem=problem)
-    minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
-    text = f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{'0' * (seconds < 10)}{seconds:g}"
-    return Entry(text, value.total_seconds(), "h:mm:ss" if "s" in shown else "h:mm")
