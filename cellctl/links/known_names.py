@@ -51,16 +51,18 @@ class KnownNames:
         self._known = known = {**self._known, **names}
         if self.file is not None and self._writable and known != self._saved:
             try:
-                await asyncio.to_thread(_save, self.file, _NamesFile(format=1, signals=known))
+                content = _NamesFile(format=1, signals=known).model_dump_json(indent=1).encode()
+                await asyncio.to_thread(write_whole, self.file, content)
                 self._saved = known
             except OSError as error:
                 log.warning("names_not_saved", file=str(self.file), problem=error.strerror)
 
 
-def _save(file: Path, names: _NamesFile) -> None:
-    draft = file.with_suffix(".draft")
-    with draft.open("w", encoding="utf-8") as out:
-        out.write(names.model_dump_json(indent=1))
+def write_whole(file: Path, content: bytes) -> None:
+    """After a power cut the file has either this or what it had."""
+    draft = file.with_name(f"{file.name}-draft")
+    with draft.open("wb") as out:
+        out.write(content)
         out.flush()
         os.fsync(out.fileno())
     draft.replace(file)

@@ -5,7 +5,6 @@ They are noted beside the journal and not in it, so that losing that does not fr
 
 import hashlib
 import json
-import os
 import shlex
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,6 +18,7 @@ from cellctl.cell.load import parse_cell
 from cellctl.cell.model import Cell
 from cellctl.cell.names import some
 from cellctl.errors import InputError
+from cellctl.links.known_names import write_whole
 from cellctl.site.file import Site, parse_site
 from cellctl.site.meanings import Meaning, Memory, meanings_of, plc_address
 from cellctl.site.succession import Succession, succession
@@ -75,21 +75,12 @@ class Accepted:
         content = _NOTE.dump_json(
             _Note(_FORMAT, self.machine, *texts, plc, self.meanings, self.confirmations)
         )
-        path, draft = journal.with_suffix(SUFFIX), journal.with_suffix(f"{SUFFIX}-draft")
+        path = journal.with_suffix(SUFFIX)
         with suppress(OSError):
             if path.read_bytes() == content:
                 return
         try:
-            with draft.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
-            folder = os.open(path.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+            write_whole(path, content)
         except OSError as error:
             log.warning("accepted_files_not_kept", file=str(path), problem=error.strerror)
 
@@ -149,8 +140,8 @@ def accept(machine: str, cell: Cell, site: Site, last: Accepted | None, journal:
         update = ["cellctl", "site", cell.source, "--update", site.source, "--state-dir", str(journal.parent)]
         raise Unconfirmed(
             f"{site.source}, {table}: {some(changes, '; ', _NAMED_IN_AN_ALARM)}."
-            f' If that is how the machine now is, write confirm = "{value}" under [{table}].'
-            f" Otherwise put back what it had. This prints the numbers and tags: {shlex.join(update)}",
+            f" To keep the numbers and tags as they were, use the site file from `{shlex.join(update)}`."
+            f' Only if the machine itself has changed to match, write confirm = "{value}" under [{table}].',
             changes,
             value,
         )

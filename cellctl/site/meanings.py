@@ -103,8 +103,11 @@ class Memory:
             known = self.of(now.kind, now.address)
             if known and not any(self.fits(was, now) for was in known):
                 earlier = {new: old for old, new in self._names[now.kind].items()}.get(now.name, now.name)
+                before, after = known[0].name, now.name
+                if before.rpartition(".")[0] == after.rpartition(".")[0]:  # Steps of one part.
+                    before, after = known[0].text, now.text
                 yield (
-                    f"{now.kind} {now.address} was {known[0].text}, and would be {now.text}"
+                    f"{now.kind} {now.address} was {before}, and would be {after}"
                     + f", which was called {earlier}" * (earlier != now.name)
                 )
 
@@ -114,7 +117,7 @@ class Memory:
             if now.name in printed[int(now.address) - 1 : int(now.address)]:
                 had = (was for known in self._known.values() for was in known if was.kind == "recipe")
                 if (was := next((it for it in had if self.fits(it, now)), None)) is not None:
-                    yield f"{now.text} was recipe {was.address}, and would be recipe {now.address}"
+                    yield f"{now.name} was recipe {was.address}, and would be recipe {now.address}"
 
     def with_present(self, present: Sequence[Meaning]) -> list[Meaning]:
         """What is known once these have been accepted."""

@@ -109,7 +109,8 @@ class _Update:
                     self.notes.append(f"{machine.name}: {it.name} is {kind} {address}. The PLC must agree.")
             renamed = {key: name for name, key in keys.items() if key != name}
             self.notes += [
-                f"{machine.name}: the {kind} of {old} is now that of {new}." for old, new in renamed.items()
+                f"{machine.name}: the {kind} that stood under {old} is now under {new}."
+                for old, new in renamed.items()
             ]
             for key in (key for key in entries if key in names and key not in keys.values()):
                 spare = (f"{key} (retired{f' {number}' * (number > 1)})" for number in count(1))

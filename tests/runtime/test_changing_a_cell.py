@@ -21,7 +21,7 @@ A, B, NEW = (part(name, ("M", 1)) for name in ("A", "B", "New"))
 TWO_STEPS, SECOND_ONLY = cell(part("X", ("M", 1), ("M", 1.5))), cell(part("X", ("M", 1.5)))
 ONE_SAW = cell(part("A", ("M", 1), store=True), machines="MN")
 HAZARDS = {
-    "a part added at the top": (cell(A, B), cell(NEW, A, B), True, r"recipe 1 was A\.1 .*would be New\.1"),
+    "a part added at the top": (cell(A, B), cell(NEW, A, B), True, r"recipe 1 was A\.1, and would be New\.1"),
     "a step deleted": (TWO_STEPS, SECOND_ONLY, False, r"recipe 1 was X\.1 \(1 s.*1\.5 s.*was called X\.2"),
     "one of two like steps deleted": (
         cell(part("X", ("M", 1), ("M", 1))),
