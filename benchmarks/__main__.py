@@ -22,6 +22,7 @@ BENCHMARKS = (
     "check_speed",
     "simulate_speed",
     "studies",
+    "lumps",
     "hmi_latency",
     "chaos",
 )

@@ -17,19 +17,23 @@ def check(cell_file: CellArgument, as_json: JsonOption = False) -> None:
     with 0, and has "stable": false in the JSON.
     """
     from cellctl.analysis.assessment import assess
+    from cellctl.analysis.holidays import dropped_by_holidays, holiday_warning
     from cellctl.analysis.loads import require_capacity
     from cellctl.analysis.lockups import require_racks
     from cellctl.cell.load import load_cell
+    from cellctl.cli.check_advice import stock_advice
 
     cell = load_cell(cell_file)
     require_racks(cell)
     assessment = assess(cell)
+    dropped = dropped_by_holidays(cell)
+    advice = stock_advice(cell, assessment) + ([holiday_warning(dropped)] if dropped else [])
     if as_json:
-        print_json(_as_json(assessment))
+        print_json(_as_json(assessment) | {"advice": advice, "dropped_by_holidays": dropped})
     else:
         from cellctl.cli.check_text import print_assessment
 
-        print_assessment(console(), cell, assessment)
+        print_assessment(console(), cell, assessment, advice)
     try:
         require_capacity(cell)
     except CellctlError as overload:

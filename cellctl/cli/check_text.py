@@ -16,7 +16,7 @@ _PROSE_WIDTH = 100
 _MOST_USUAL_SHARE = 0.2
 
 
-def print_assessment(console: Console, cell: Cell, assessment: Assessment) -> None:
+def print_assessment(console: Console, cell: Cell, assessment: Assessment, advice: Sequence[str]) -> None:
     def say(*sentences: str, style: str | None = None) -> None:
         if sentences:
             console.print(" ".join(sentences), style=style, width=min(console.width, _PROSE_WIDTH))
@@ -78,6 +78,10 @@ def print_assessment(console: Console, cell: Cell, assessment: Assessment) -> No
             " it when one part dominates.",
             style="dim",
         )
+
+    for paragraph in advice:
+        console.print()
+        say(paragraph, style="yellow")
 
     console.print()
     loads = (it.machines for it in assessment.periods.values() or [assessment])

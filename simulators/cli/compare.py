@@ -18,15 +18,9 @@ if TYPE_CHECKING:
     from simulators.studies.comparison import Comparison
 
 _FIGURES = (
-    "cost_mean",
-    "cost_mean_ci95",
-    "wip_mean",
-    "wip_max",
-    "wip_by_tenth",
-    "violations",
-    "deadlock",
-    "lumps",
-)
+    "cost_mean", "cost_mean_ci95", "owed_mean", "cost_with_owed_mean", "cost_with_owed_mean_ci95", "wip_mean",
+    "wip_max", "wip_by_tenth", "violations", "deadlock", "lumps", "verdict",
+)  # fmt: skip
 
 
 def compare(
@@ -52,16 +46,18 @@ def compare(
 
     policies, rules = _checked("--policy", policy, PolicyName), _checked("--rule", rule, RuleName)
     files.require_writable("--report", report)
-    study = studies.study_of(load_cell(cell_file), duration, warmup, scenario, seed, seeds)
+    study = studies.study_of(load_cell(cell_file), duration, warmup, scenario, seed, seeds, report)
     field = comparison.candidates(replace(study, jobs=jobs, lumps=not no_lumps), policies, rules)
-    with shown_progress(comparison.run_count(field) + bool(report) * len(study.seeds)) as progress:
+    for_report = len(study.seeds) + studies.runs_for_report(study) if report else 0
+    with shown_progress(comparison.run_count(field) + for_report) as progress:
         result = comparison.compare(field, progress)
-        shown = (result.recommended or result.ranking[0]).candidate.study
-        recorded = shown.record(progress) if report else None
-    if report and recorded:
-        from simulators.report.page import report_page
+        if report:
+            from simulators.report.page import report_page
 
-        files.write_report(report, report_page(shown, *recorded, result))
+            shown = (result.recommended or result.ranking[0]).candidate.study
+            page = report_page(shown, *shown.record(progress), result, progress)
+    if report:
+        files.write_report(report, page)
     if as_json:
         print_json(_as_json(result))
     else:
@@ -98,41 +94,46 @@ def _as_json(result: "Comparison") -> dict[str, object]:
         "recommended": best and {"policy": best.policy, "rule": best.rule, "lines": list(result.lines)},
         "notes": [result.advice, *result.notes],
         "seeds": result.ranking[0].summary["seeds"],
+        "start": result.ranking[0].summary["start"],
     }
 
 
 def _print_text(result: "Comparison") -> None:
     from simulators.cli.summary import plain_table
-    from simulators.studies.wording import number, with_interval
+    from simulators.studies.wording import LUMPS, day, number, with_interval
 
     out = console()
     first = result.ranking[0]
     seeds = len(first.summary["seeds"])
     out.print(
         f"{printable(first.candidate.study.cell.name)}: {format_duration(first.summary['measured_s'])}"
+        + (f", begun on {day(first.summary['start'])}" if first.summary["start"] else "")
         + (f"; means of {seeds} seeds, ± their 95% confidence intervals" if seeds > 1 else ""),
         soft_wrap=True,
     )
-    weighted = any(abs(entry.cost - entry.summary["wip_mean"]) > 0.01 for entry in result.ranking)
+    weighted = result.weighted
     rows = (
         (
             (entry.candidate.policy or "mixed") + (" *" if entry.candidate.in_file else ""),
             entry.candidate.rule or "mixed",
             "yes" if entry.guaranteed else "no",
             entry.outcome if entry.outcome == "keeps up" else entry.outcome.upper(),
-            with_interval(entry.summary, "cost_mean") if weighted else "",
+            with_interval(entry.summary, "cost_with_owed_mean") if weighted else "",
             number(entry.summary["wip_mean"]) if weighted else with_interval(entry.summary, "wip_mean"),
             number(entry.summary["wip_max"]),
+            number(entry.summary["owed_mean"]) if result.owes else "",
         )
         for entry in result.ranking
     )
     out.print()
     out.print(
-        plain_table(("Policy", "Rule", "Guaranteed", "Outcome", "Cost", "Stock", "Peak"), rows, words=4)
+        plain_table(
+            ("Policy", "Rule", "Guaranteed", "Outcome", "Cost", "Stock", "Peak", "Owed"), rows, words=4
+        )
     )
     out.print("* in the cell file now")
-    if any(entry.guaranteed and entry.outcome == "rising" for entry in result.ranking):
-        out.print("Guaranteed but RISING: stock had not settled yet. Try a longer --duration.")
+    for sentence in result.key + [LUMPS] * any(entry.summary["lumps"] for entry in result.ranking):
+        out.print(sentence, soft_wrap=True)
     out.print()
     out.print(result.advice, style="bold", soft_wrap=True)
     if result.lines:

@@ -46,14 +46,16 @@ def simulate(
     cell = load_cell(cell_file).scheduled(policy, rule)
     files.require_writable("--report", report)
     files.require_writable("--runs", runs)
-    study = studies.study_of(cell, duration, warmup, scenario, seed, seeds)
+    study = studies.study_of(cell, duration, warmup, scenario, seed, seeds, report, runs)
     study = replace(study, fluid=fluid, jobs=jobs, lumps=not no_lumps)
-    with shown_progress(len(study.seeds)) as progress:
+    with shown_progress(len(study.seeds) + (studies.runs_for_report(study) if report else 0)) as progress:
         summary, recording = study.record(progress) if report or runs else (study.run(progress), None)
-    if runs and recording:
-        files.write_runs(runs, recording.first_schedule, study.timeline)
-    if report and recording:
-        from simulators.report.page import report_page
+        if report and recording:
+            from simulators.report.page import report_page
 
-        files.write_report(report, report_page(study, summary, recording))
+            page = report_page(study, summary, recording, progress=progress)
+    if runs and recording:
+        files.write_runs(runs, recording.model.schedule(), study.timeline)
+    if report:
+        files.write_report(report, page)
     finish(summary, study.cell, as_json)

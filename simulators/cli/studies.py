@@ -1,6 +1,7 @@
 """What `simulate`, `compare` and `size` share: their flags, and the study that those ask for."""
 
 import math
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,6 +9,8 @@ import typer
 
 from cellctl.cell.model import Cell
 from cellctl.cli.options import duration_s
+from cellctl.errors import CellctlError
+from simulators.cli.files import write_report
 
 if TYPE_CHECKING:
     from simulators.studies.study import Study
@@ -49,16 +52,39 @@ NoLumpsOption = Annotated[
 
 
 def study_of(
-    cell: Cell, duration: str, warmup: str, scenario_file: Path | None, seed: int, seeds: int | None
+    cell: Cell,
+    duration: str,
+    warmup: str,
+    scenario_file: Path | None,
+    seed: int,
+    seeds: int | None,
+    report: Path | None,
+    runs: Path | None = None,
 ) -> "Study":
-    """An overload is refused if it lies ahead, also beyond the end of the study."""
+    """An overload is refused if it lies ahead, also beyond the end of the study. The report says so."""
     from cellctl.analysis.loads import require_capacity
     from simulators.scenario import load_scenario
     from simulators.simulation.timeline import Timeline
+    from simulators.studies.findings import CANNOT_KEEP_UP
     from simulators.studies.study import Study
 
     scenario = load_scenario(scenario_file, cell)
     count = seeds or (_USUAL_SEEDS if scenario.is_random else 1)
     times_s = duration_s("--duration", duration), duration_s("--warmup", warmup, zero_allowed=True)
-    require_capacity(Timeline(cell, scenario).reached(cell, math.inf))
+    try:
+        require_capacity(Timeline(cell, scenario).reached(cell, math.inf))
+    except CellctlError as overload:
+        if report:
+            from simulators.report.page import overload_page
+
+            write_report(report, overload_page(cell, str(overload).splitlines()))
+        if runs:
+            print(f"There is no schedule, so {runs} was not written.", file=sys.stderr)
+        raise CellctlError(f"{overload}\n{CANNOT_KEEP_UP}") from None
     return Study(cell, *times_s, scenario, range(seed, seed + count))
+
+
+def runs_for_report(study: "Study") -> int:
+    from simulators.report.budgets import budgets_to_try
+
+    return len(budgets_to_try(study))

@@ -10,7 +10,7 @@ from cellctl.cli.options import console, print_json
 from cellctl.errors import CellctlError
 from simulators.simulation.model import Summary
 from simulators.studies.findings import failures, lost_s, verdict, warnings
-from simulators.studies.wording import ACTIVITIES, LUMPS, number, scheduling, share, with_interval
+from simulators.studies.wording import ACTIVITIES, LUMPS, day, number, scheduling, share, with_interval
 
 if TYPE_CHECKING:
     from rich.table import Table
@@ -49,7 +49,8 @@ def _print_text(summary: Summary, cell: Cell) -> None:
     out = console()
     working = " of working time" if cell.calendar else ""
     span = format_duration(summary["measured_s"])
-    out.print(f"{printable(cell.name)}: {span}{working} under {scheduling(cell)}", soft_wrap=True)
+    begun = f", begun on {day(summary['start'])}" if summary.get("start") else ""
+    out.print(f"{printable(cell.name)}: {span}{working} under {scheduling(cell)}{begun}", soft_wrap=True)
     for table in _tables(summary):
         out.print()
         out.print(table)
@@ -69,6 +70,8 @@ def _totals(summary: Summary) -> Iterator[str]:
     mean = with_interval(summary, "wip_mean")
     yield f"Stock: {mean} pieces on average, {number(summary['wip_max'])} at most."
     yield f"By tenth of the run: {'  '.join(map(number, summary['wip_by_tenth']))}"
+    if summary["owed_mean"]:
+        yield f"Owed from stores: {with_interval(summary, 'owed_mean')} pieces on average."
     if lower_bound := summary.get("cost_lower_bound"):
         yield (
             f"Holding cost: {with_interval(summary, 'cost_mean')} on average, which is"

@@ -100,8 +100,11 @@ class Plant:
 
     def demanded(self, now_s: float) -> dict[str, float]:
         """By part, the pieces that should have finished its route so far."""
+        return {name: self.demanded_of(name, now_s) for name in self.cell.parts}
+
+    def demanded_of(self, part: str, now_s: float) -> float:
         span_s = (now_s - self._demand_since_s) * self._factor
-        return {name: self._demanded[name] + p.rate_per_s * span_s for name, p in self.cell.parts.items()}
+        return self._demanded[part] + self.cell.parts[part].rate_per_s * span_s
 
     def follow_demand(self, now_s: float, cell: Cell) -> None:
         """Take the rates of another version of the same cell."""

@@ -10,43 +10,57 @@ from statistics import fmean
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from cellctl.cell.model import Cell
 from cellctl.cell.names import printable
 from cellctl.cell.units import format_duration
-from simulators.report import flow, gantt
-from simulators.report.budgets import budgets
-from simulators.report.charts import Chart, TimeAxis, calm_group, grouped
+from simulators.report import flow, schedule
+from simulators.report.budgets import Point, simulate_budgets
+from simulators.report.charts import Chart, Plot, TimeAxis, calm_group, grouped
+from simulators.report.racks import provisions
 from simulators.report.recording import Recording
 from simulators.scenario import ScenarioFile
 from simulators.simulation.model import Summary
 from simulators.studies import wording
 from simulators.studies.comparison import Comparison
-from simulators.studies.findings import failures, lost_s, room_waits, verdict
-from simulators.studies.study import Study
+from simulators.studies.findings import CANNOT_KEEP_UP, failures, lost_s, room_waits, verdict
+from simulators.studies.parallel import Progress
+from simulators.studies.study import Study, unwatched
 
 _MOST_BUFFER_CHARTS = 24
 _MOST_PART_CHARTS = 12
 _MOST_ROWS = 60
 _PAGE_WIDTH = 1020
-_GANTT_LEFT, _GANTT_RIGHT = 110, 984
 
 
 def report_page(
-    study: Study, summary: Summary, recording: Recording, comparison: Comparison | None = None
+    study: Study,
+    summary: Summary,
+    recording: Recording,
+    comparison: Comparison | None = None,
+    progress: Progress = unwatched,
 ) -> str:
-    cell = study.cell
+    """It runs further simulations: for the budgets, and of a later seed that locked up."""
+    cell, deadlock = study.cell, summary["deadlock"] or {}
+    recording = study.telling(summary, recording, progress)
+    budgets, this_run = simulate_budgets(study, summary, progress), Point.of(study, None, summary)
+    plotted = [this_run, *(point for point in budgets if point.keeps_up)]
+    candidates = [entry.candidate for entry in comparison.ranking] if comparison else []
+    compared = {name for it in candidates for name in (it.policy, it.rule)}
     working = cell.calendar is not None
     axis = TimeAxis(recording.edges_s[0], recording.edges_s[-1], working)
     buffers, machines = summary["buffers"], summary["machines"]
     charted = set(sorted(recording.means, key=lambda name: _concern(buffers[name]))[-_MOST_BUFFER_CHARTS:])
     finished = [summary["parts"][name] for name in recording.produced]
-    window = recording.gantt
     racks = [name for name, buffer in buffers.items() if lost_s(buffer) or buffer.get("outside_max")]
-    loads = {it.name: study.assessment.machines[it.name].load for it in cell.working_machines}
-    page = _environment().get_template("page.html")
+    declared = {it.name: study.assessment.machines[it.name].load for it in cell.working_machines}
+    loads = {name: machines[name]["load"] for name in declared}
+    if len(cell.periods) > 1:  # The summary's are those at the end.
+        loads = {name: max(load, declared[name]) for name, load in loads.items()}
+    busiest = max(loads, key=loads.__getitem__)
+    page = environment().get_template("page.html")
     return page.render(
         study=study,
         cell=cell,
-        file_name=printable(Path(cell.source).name),
         summary=summary,
         comparison=comparison,
         verdict=verdict(summary, cell),
@@ -57,18 +71,29 @@ def report_page(
         produced=sum(part["produced"] for part in finished),
         demanded=sum(part["demanded"] for part in finished),
         loads=loads,
-        busiest=max(loads, key=loads.__getitem__),
+        busiest=busiest,
+        by_scenario=abs(loads[busiest] - declared[busiest]) > 1e-4,
+        meanings={name: it for name, it in wording.MEANINGS.items() if name in compared},
+        provisions=provisions(study, summary),
         flow=flow.lay_out(cell, _PAGE_WIDTH),
         box_width=flow.BOX_WIDTH,
         stock_chart=Chart(axis, [("mean", recording.stock)], width=_PAGE_WIDTH, height=170),
-        budgets=None if study.fluid else budgets(cell, summary, _PAGE_WIDTH),
+        budgets=budgets,
+        this_run=this_run,
+        budget_plot=Plot([(it.changeovers_per_week, it.backlog) for it in plotted], _PAGE_WIDTH),
         buffer_charts={
             name: _buffer_chart(axis, recording, name, buffers[name]) for name in buffers if name in charted
         },
         part_charts=_part_charts(axis, recording, summary),
-        gantt=window,
-        gantt_edges=(_GANTT_LEFT, _GANTT_RIGHT, (_GANTT_RIGHT - _GANTT_LEFT) / gantt.COLUMNS),
-        gantt_ticks=TimeAxis(window.start_s, window.end_s, working).ticks(_GANTT_LEFT, _GANTT_RIGHT, 10),
+        schedule=schedule.schedule_chart(
+            recording.model.schedule(),
+            cell,
+            study.timeline,
+            recording.model.end_s,
+            dated=summary["start"] is not None,
+            focus_s=deadlock.get("since_s"),
+            first=deadlock.get("blocked", ()),
+        ),
         full_racks=sorted(racks, key=lambda name: -lost_s(buffers[name])),
         lost_s=lost_s,
         room_waits=room_waits(summary),
@@ -77,11 +102,15 @@ def report_page(
             key=lambda m: -machines[m.name]["blocked_s"] - machines[m.name].get("no_room_s", 0),
         ),
         most_rows=_MOST_ROWS,
-        version=version("cellctl"),
     )
 
 
-def _environment() -> Environment:
+def overload_page(cell: Cell, sentences: list[str]) -> str:
+    page = environment().get_template("overloaded.html")
+    return page.render(cell=cell, headline=CANNOT_KEEP_UP, sentences=sentences)
+
+
+def environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("simulators.report"),
         autoescape=True,
@@ -96,9 +125,15 @@ def _environment() -> Environment:
         "duration": format_duration,
         "working_hours": _working_hours,
         "fit": _fit,
+        "day": wording.day,
+        "file_name": lambda source: printable(Path(source).name),
         "rough": lambda value: wording.number(float(f"{value:.3g}")),
     }
-    environment.globals["activities"] = wording.ACTIVITIES
+    environment.globals |= {
+        "activities": wording.ACTIVITIES,
+        "schedule_left": schedule.LEFT,
+        "version": version("cellctl"),
+    }
     return environment
 
 

@@ -8,11 +8,13 @@ from statistics import fmean
 from simulators.physics.deadlock import find_deadlock
 from simulators.physics.plant import Plant
 from simulators.simulation.model import Reading, Summary
+from simulators.simulation.owed import Owed
 
-__all__ = ["Figures", "Summary", "is_rising", "rises"]
+__all__ = ["MARKS", "Figures", "Summary", "is_rising", "rises"]
 
 _MOST_MARKS = 2000
-_MARKS_IN_A_KNOWN_SPAN = 500
+MARKS = 500
+"""In a span that is known beforehand."""
 
 
 def rises(tenths: Sequence[float]) -> bool:
@@ -32,7 +34,7 @@ class Figures:
     def __init__(self, plant: Plant, start_s: float, end_s: float | None) -> None:
         self._plant = plant
         self._start_s = start_s
-        self._every_s = 0.5 if end_s is None else (end_s - start_s) / _MARKS_IN_A_KNOWN_SPAN
+        self._every_s = 0.5 if end_s is None else (end_s - start_s) / MARKS
         self._marks: list[float] = []
         """The area under the stock at the start and every `_every_s` after it."""
         self._owed_marks: list[float] = []
@@ -45,6 +47,7 @@ class Figures:
             for rack, _ in tooling.inputs
             if rack.buffer.is_store and rack.buffer.part != tooling.operation.part
         ]
+        self.owed = Owed(plant)
         if start_s:
             plant.agenda.book(start_s, self._begin)
         else:
@@ -58,6 +61,7 @@ class Figures:
             rack.peak, rack.outside_peak = rack.level, rack.outside
         self._peaks = dict.fromkeys(plant.racks, 0)
         self._cost_area = plant.stock.areas(now_s)[1]
+        self._owed_areas = self.owed.areas(now_s)
         self._rack_areas = {name: (r.area(now_s), r.outside_area(now_s)) for name, r in plant.racks.items()}
         self._produced = self._produced_so_far()
         self._demanded = plant.demanded(now_s)
@@ -70,6 +74,7 @@ class Figures:
         self._plant.lumps.catch_up(now_s)
         self._marks.append(self._plant.stock.areas(now_s)[0])
         if self._from_stores:
+            self.owed.areas(now_s)
             self._owed_marks.append(self._owed_area(now_s, self._every_s))
         if len(self._marks) > _MOST_MARKS:
             self._marks, self._owed_marks = self._marks[::2], self._owed_marks[::2]
@@ -132,12 +137,15 @@ class Figures:
         deadlock = find_deadlock(plant)
         demanded = plant.demanded(now_s)
         blocking_s = self._blocking_so_far_s(now_s) - self._blocking_s
+        owed, owed_cost = (a - b for a, b in zip(self.owed.areas(now_s), self._owed_areas, strict=True))
         summary = {
             "measured_s": round(span_s, 3),
             "wip_mean": round((area - self._marks[0]) / span_s, 3),
             "wip_max": plant.stock.peak,
             "wip_by_tenth": self._tenths(self._marks, span_s, area),
             "cost_mean": float(f"{(cost_area - self._cost_area) / span_s:.9g}"),
+            "owed_mean": round(owed / span_s, 3),
+            "cost_with_owed_mean": float(f"{(cost_area - self._cost_area + owed_cost) / span_s:.9g}"),
             "buffers": {name: self._buffer(name, now_s, span_s, blocking_s[name]) for name in plant.racks},
             "parts": {
                 name: {

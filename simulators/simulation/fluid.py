@@ -12,7 +12,7 @@ from cellctl.policy.auto import rule_for
 from cellctl.policy.fluid import fluid_runs
 from simulators.scenario import ScenarioFile, no_scenario
 from simulators.simulation.figures import is_rising
-from simulators.simulation.model import MachineReading, Reading, Summary
+from simulators.simulation.model import Reading, Summary
 from simulators.simulation.schedule import Row
 from simulators.simulation.timeline import Timeline
 
@@ -98,7 +98,7 @@ class FluidSimulation:
             self._advance(edge_s)
             if not self._edge_areas:
                 self._peaks, self._stock_peak = dict(self._levels), sum(self._levels.values())
-                self._first = self.reading(), self.machine_reading(self._machine.name)
+                self._first = self.reading(), dict(self._seconds), self._setups
             self._edge_areas.append(sum(self._areas.values()))
         self._advance(plant_s)
 
@@ -157,16 +157,12 @@ class FluidSimulation:
         }
         return Reading(sum(self._areas.values()), dict(self._areas), peaks, produced, demanded)
 
-    def machine_reading(self, name: str) -> MachineReading:
-        set_up_for = self._operation if self._now_s >= self._changed_over_s else None
-        return MachineReading(dict(self._seconds), self._setups, set_up_for)
-
     def run(self) -> Summary:
         self.run_until(self.end_s)
         machine, span_s = self._machine, self.end_s - self.start_s
-        (first, before), last, after = self._first, self.reading(), self.machine_reading(machine.name)
+        (first, seconds, setups), last = self._first, self.reading()
         means = {name: (last.areas[name] - first.areas[name]) / span_s for name in machine.by_name}
-        spent = {f"{what}_s": round(s - before.seconds[what], 3) for what, s in after.seconds.items()}
+        spent = {f"{what}_s": round(s - seconds[what], 3) for what, s in self._seconds.items()}
         never = {f"{what}_s": 0.0 for what in ("idle", "starved", "blocked", "down")}
         summary = {
             "measured_s": round(span_s, 3),
@@ -183,9 +179,10 @@ class FluidSimulation:
                 for name in self.cell.parts
             },
             "machines": {name: {"setups": 0} for name in self.cell.machines}
-            | {machine.name: {"setups": after.setups - before.setups, **spent, **never}},
+            | {machine.name: {"setups": self._setups - setups, **spent, **never}},
             "violations": 0,
             "deadlock": None,
             "lumps": False,
         }
-        return summary | {"rising": is_rising(summary)}
+        owed = {"owed_mean": 0.0, "cost_with_owed_mean": summary["cost_mean"]}
+        return summary | owed | {"rising": is_rising(summary)}

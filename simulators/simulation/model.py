@@ -23,14 +23,6 @@ class Reading:
     demanded: Mapping[str, float]
 
 
-@dataclass(frozen=True)
-class MachineReading:
-    seconds: Mapping[str, float]
-    """So far, by activity."""
-    setups: int
-    operation: str | None
-
-
 class Model(Protocol):
     cell: Cell
     timeline: Timeline
@@ -49,5 +41,3 @@ class Model(Protocol):
         """So far, machine by machine."""
 
     def reading(self) -> Reading: ...
-
-    def machine_reading(self, name: str) -> MachineReading: ...

@@ -51,6 +51,11 @@ class Timeline:
         periods = cell.periods[first : max(first, last) + 1]
         return replace(cell, machines=steady.machines, parts=steady.parts, periods=periods)
 
+    def elapsed_s(self, working_s: float) -> float:
+        if self.calendar is None:
+            return working_s
+        return min(_LONGEST_S, self.calendar.after_working_s(self.wall_s, working_s) - self.wall_s)
+
     def moment(self, working_s: float, begins: bool = False) -> datetime:
         """When so much has been worked. What `begins` at the end of a shift begins with the next."""
         at_s = self.wall_s + working_s

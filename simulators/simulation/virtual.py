@@ -22,7 +22,7 @@ from simulators.plc import SoftPlc
 from simulators.scenario import ScenarioFile, no_scenario
 from simulators.simulation.figures import Figures, Summary
 from simulators.simulation.fluid import is_the_papers_model
-from simulators.simulation.model import MachineReading, Reading
+from simulators.simulation.model import Reading
 from simulators.simulation.room_waits import RoomWaits
 from simulators.simulation.schedule import Row, Schedule
 from simulators.simulation.timeline import Timeline
@@ -53,6 +53,7 @@ class VirtualLink:
         """Filled in anew for each step, which keeps neither."""
         scenario = simulation.scenario
         self._punctual = not (scenario.variation or scenario.time_factor or scenario.command_latency)
+        self._draws_on_stores = any(operation.from_store for operation in machine.operations)
         self._woken = self._watching = False
         self._alarm_s = math.inf
         self.wake(0.0)
@@ -93,6 +94,8 @@ class VirtualLink:
             simulation.plant.lumps.catch_up(now_s)
         # The link is instant, so no change at the machine excuses a command that has to be refused.
         plc.beat = following(plc.beat)
+        if self._draws_on_stores:
+            simulation.figures.owed.note(now_s, station.set_up_for)
         if self._watching:
             self._unwatch()
         inputs, now = self._inputs, self._now
@@ -255,11 +258,6 @@ class Simulation:
 
     def reading(self) -> Reading:
         return self.figures.reading()
-
-    def machine_reading(self, name: str) -> MachineReading:
-        station = self.plant.stations[name]
-        self.plant.lumps.catch_up(self.plant.agenda.now_s)
-        return MachineReading(station.seconds(self.plant.agenda.now_s), station.setups, station.set_up_for)
 
     def _bounds_in(self, period: int) -> Bounds:
         return controller_bounds(self._figures_in(period - 1) if period else None, self._figures_in(period))

@@ -9,6 +9,7 @@ from cellctl.cell.document import parse_document
 from cellctl.cell.model import Cell, PolicyName, RuleName
 from cellctl.cell.names import some
 from cellctl.cell.schema import CELL_FORMAT, CellFile
+from cellctl.cell.units import parse_duration
 from cellctl.policy.auto import rule_for
 from simulators.simulation.model import Summary
 from simulators.studies.findings import Outcome, verdict
@@ -49,7 +50,8 @@ class Entry:
 
     @property
     def cost(self) -> float:
-        return float(self.summary["cost_mean"])
+        """A piece that is owed from a store counts as one that waits."""
+        return float(self.summary["cost_with_owed_mean"])
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,28 @@ class Comparison:
     lines: Sequence[str]
     """For the top of the cell file."""
     notes: Sequence[str]
+
+    @property
+    def owes(self) -> bool:
+        return any(entry.summary["owed_mean"] for entry in self.ranking)
+
+    @property
+    def weighted(self) -> bool:
+        """Whether the cost is anything but the mean stock."""
+        return any(abs(entry.cost - entry.summary["wip_mean"]) > 0.01 for entry in self.ranking)
+
+    @property
+    def key(self) -> list[str]:
+        """What a reader of the ranking needs to know."""
+        guaranteed = {entry.outcome for entry in self.ranking if entry.guaranteed}
+        said = ["Guaranteed: without faults, stock is proven never to grow without limit."]
+        if self.owes:
+            said.append("The cost counts a piece that is owed from a store like one that waits.")
+        if "too short" in guaranteed:
+            said.append(f"Guaranteed but too short: stock had not settled yet. {_longer(self.ranking)}")
+        if "rising" in guaranteed:
+            said.append("Guaranteed but rising: the guarantee does not cover this scenario.")
+        return said
 
 
 def candidates(study: Study, policies: Iterable[PolicyName], rules: Iterable[RuleName]) -> list[Candidate]:
@@ -128,7 +152,8 @@ def _in_words(candidate: Candidate) -> str:
 
 def _saving(best: Entry, present: Entry) -> str:
     if present.outcome != "keeps up":
-        return "What the cell file has now did not keep up."
+        what = "had not settled" if present.outcome == "too short" else "did not keep up"
+        return f"What the cell file has now {what}."
     if best.guaranteed and not present.guaranteed:
         return "What the cell file has now is not guaranteed."
     return f"Its holding cost is {1 - best.cost / present.cost:.1%} below that of the cell file as it stands."
@@ -139,15 +164,25 @@ def _no_advice(ranking: Sequence[Entry]) -> str:
         "overloaded": "In this scenario a machine has more work than time.",
         "deadlock": "Every one locks up: enlarge the racks.",
         "violations": "The handshake was broken.",
-    }.get(ranking[0].outcome, "The cell had not settled by the end: lengthen --duration.")
+    }.get(ranking[0].outcome, f"The cell had not settled by the end. {_longer(ranking)}")
     return f"No policy and rule was seen to keep up. {remedy}"
+
+
+def _longer(ranking: Sequence[Entry]) -> str:
+    short = [entry.summary["verdict"] for entry in ranking if entry.outcome == "too short"]
+    if not short:
+        return "Lengthen --duration."
+    longest = max(short, key=lambda it: parse_duration(it["duration"]))
+    return f'Use --duration "{longest["duration"]}" --warmup "{longest["warmup"]}".'
 
 
 def _cautions(best: Entry, ranking: Sequence[Entry]) -> list[str]:
     notes = []
     if not best.guaranteed:
         notes.append("It kept up in this run, but it is not guaranteed to; cellctl check says why.")
-        if unsettled := [e.candidate.label for e in ranking if e.guaranteed and e.outcome == "rising"]:
+        if unsettled := [
+            e.candidate.label for e in ranking if e.guaranteed and e.outcome in ("rising", "too short")
+        ]:
             notes.append(
                 f"Guaranteed, but not yet settled, so lengthen --duration: {some(unsettled, most=3)}."
             )
@@ -158,13 +193,13 @@ def _cautions(best: Entry, ranking: Sequence[Entry]) -> list[str]:
         )
     if best.candidate.policy in ("clear", "supervised"):
         notes.append("Only backoff gives each buffer a bound, by which to size its rack.")
-    if interval := best.summary.get("cost_mean_ci95"):
+    if interval := best.summary.get("cost_with_owed_mean_ci95"):
         close = [
             entry.candidate.label
             for entry in ranking
             if entry.outcome == "keeps up"
             and entry.cost > best.cost
-            and entry.summary["cost_mean_ci95"][0] <= interval[1]
+            and entry.summary["cost_with_owed_mean_ci95"][0] <= interval[1]
         ]
         if close:
             notes.append(f"Its confidence interval overlaps those of {some(close, most=3)}.")

@@ -21,17 +21,28 @@ Outcome = Literal["keeps up", "too short", "rising", "overloaded", "violations",
 class Verdict:
     outcome: Outcome
     headline: str
+    duration: str | None = None
+    warmup: str | None = None
+    """What to use instead, for a run that was too short."""
+
+
+CANNOT_KEEP_UP = "The cell can't keep up with demand."
 
 
 def verdict(summary: Summary, cell: Cell) -> Verdict:
+    """A study's summary has its own. That of a live plant is judged here."""
+    return Verdict(**summary["verdict"]) if "verdict" in summary else judged(summary, cell)
+
+
+def judged(summary: Summary, cell: Cell, unsettled: bool = False) -> Verdict:
     if summary["deadlock"]:
         return Verdict("deadlock", "The cell locks up.")
     if summary["violations"]:
         return Verdict("violations", "The handshake with a PLC was broken.")
-    if _overloaded(summary):
+    if overloaded(summary):
         return Verdict("overloaded", "The cell can't keep up in this scenario.")
-    if _never_finished(summary, cell):
-        return Verdict("too short", "The run is too short to tell whether the cell keeps up.")
+    if unsettled or _never_finished(summary, cell):
+        return Verdict("too short", "The run is too short to tell how the cell settles.")
     if summary["rising"]:
         return Verdict("rising", "The backlog was still growing when the run ended.")
     if summary.get("guaranteed") is False:
@@ -65,17 +76,25 @@ def failures(summary: Summary) -> list[str]:
 def warnings(summary: Summary, cell: Cell) -> list[str]:
     found = [
         f"In this scenario the work on {name} takes {load:.0%} of the time in which it can run."
-        for name, load in list(_overloaded(summary).items())[:5]
+        for name, load in list(overloaded(summary).items())[:5]
     ]
     if summary["deadlock"]:
         return found
-    if missing := _never_finished(summary, cell):
-        found.append(f"No piece of {some(missing)} was finished. Run for longer.")
+    its = verdict(summary, cell)
+    if its.duration:
+        found.append(
+            "A cell starts empty, so these figures are not yet the answer."
+            f' Use --duration "{its.duration}" --warmup "{its.warmup}".'
+        )
+    if its.outcome != "overloaded" and (missing := _never_finished(summary, cell)):
+        found.append(f"No piece of {some(missing)} was finished." + " Run for longer." * (not its.duration))
     for key, what in (("wip_by_tenth", "Stock"), ("owed_by_tenth", "Unmet demand for parts from a store")):
         if summary["rising"] and key in summary and rises(tenths := summary[key]):
             found.append(
                 f"{what} rose from {fmean(tenths[3:7]):,.0f} pieces in the middle of the run to"
-                f" {fmean(tenths[7:]):,.0f} near its end. A longer run shows whether it levels off."
+                f" {fmean(tenths[7:]):,.0f} near its end."
+                + " A longer run shows whether it levels off."
+                * (its.outcome == "rising")
             )
     buffers = summary["buffers"]
     if over := [name for name, buffer in buffers.items() if buffer["max"] > buffer.get("bound", math.inf)]:
@@ -142,12 +161,16 @@ def scenario_loads(cell: Cell, scenario: ScenarioFile, duration_s: float) -> dic
     return {name: load / (1 - lost.get(name, 0.0)) for name, load in loads.items()}
 
 
-def _overloaded(summary: Summary) -> dict[str, float]:
+def overloaded(summary: Summary) -> dict[str, float]:
     return {name: m["load"] for name, m in summary["machines"].items() if m.get("load", 0) >= 1}
 
 
 def _never_finished(summary: Summary, cell: Cell) -> list[str]:
-    """A rare part, such as scrap, need not have turned up yet."""
+    """A rare part, such as scrap, need not have turned up yet. Nor need one whose demand began later."""
     parts = {name: summary["parts"][name] for name, part in cell.parts.items() if part.leaves}
     missing = [name for name, part in parts.items() if not part["produced"]]
-    return missing if len(missing) == len(parts) else [n for n in missing if parts[n]["demanded"] >= 10]
+    return (
+        missing
+        if len(missing) == len(parts)
+        else [n for n in missing if parts[n]["demanded"] >= 10 and cell.parts[n].rate_per_s]
+    )

@@ -9,7 +9,7 @@ from simulators.simulation.figures import is_rising
 from simulators.simulation.model import Summary
 
 _HIGHEST = ("wip_max", "max", "outside_max")
-_WITH_INTERVAL = ("wip_mean", "cost_mean", "mean", "produced")
+_WITH_INTERVAL = ("wip_mean", "cost_mean", "owed_mean", "cost_with_owed_mean", "mean", "produced")
 _NOT_AVERAGED = ("violations", "breaches", "deadlock", "rising")
 _STUDENT_975 = (12.706, 4.303, 3.182, 2.776, 2.571)
 

@@ -23,6 +23,7 @@ from simulators.simulation.timeline import Timeline
 from simulators.simulation.virtual import Simulation
 from simulators.studies.findings import scenario_loads
 from simulators.studies.parallel import Progress, run_all
+from simulators.studies.settling import backlog_by_tenth, follows_demand
 from simulators.studies.study import run_model
 
 _FRACTIONS = (0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.5, 4.0, 8.0, 16.0)
@@ -184,8 +185,11 @@ class Search:
             )
 
     def _require_level(self, cell: Cell, unlimited: Mapping[int, Summary]) -> None:
-        runs = list(unlimited.values())
-        if not all(run["rising"] for run in runs):
+        timeline = Timeline(cell, self.scenario)
+        reached = timeline.reached(cell, self.duration_s)
+        measured_s = timeline.measured_s(self.duration_s, _WARMUP * self.duration_s)
+        runs = unlimited.values()
+        if any(not run["rising"] or follows_demand(run, reached, timeline, *measured_s) for run in runs):
             return
         loads = scenario_loads(cell, self.scenario, self.duration_s)
         name = max(loads, key=loads.__getitem__)
@@ -196,13 +200,8 @@ class Search:
         )
 
 
-def _backlog(run: Summary) -> list[float]:
-    """By tenth: stock, and what is owed from stores."""
-    return [a + b for a, b in zip(run["wip_by_tenth"], run.get("owed_by_tenth", [0] * 10), strict=True)]
-
-
 def _keeps_up(run: Summary, unlimited: Summary) -> bool:
-    held, would = _backlog(run), _backlog(unlimited)
+    held, would = backlog_by_tenth(run), backlog_by_tenth(unlimited)
     return (
         run["deadlock"] is None
         and fmean(held) <= _MORE_STOCK * fmean(would) + _PIECES

@@ -2,11 +2,13 @@
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from datetime import datetime
 from functools import cached_property
 
 from cellctl.analysis.assessment import Assessment, assess
 from cellctl.analysis.credit import Credits
+from cellctl.analysis.holidays import dropped_by_holidays, holiday_warning
 from cellctl.analysis.loads import require_capacity
 from cellctl.analysis.lockups import require_racks
 from cellctl.cell.model import Cell, Machine
@@ -16,9 +18,17 @@ from simulators.simulation.fluid import FluidSimulation, fluid_warnings
 from simulators.simulation.model import Model, Summary
 from simulators.simulation.timeline import Timeline
 from simulators.simulation.virtual import Simulation
-from simulators.studies.findings import scenario_loads, scenario_warnings, warnings
+from simulators.studies.findings import (
+    Verdict,
+    judged,
+    overloaded,
+    scenario_loads,
+    scenario_warnings,
+    warnings,
+)
 from simulators.studies.parallel import Progress, run_all
 from simulators.studies.seeds import combine
+from simulators.studies.settling import Settling, follows_demand
 
 _STEP_S = 0.05
 """About so often a run tells of its progress."""
@@ -72,20 +82,18 @@ class Study:
         return self._concluded(self._runs(self.seeds, progress))
 
     def record(self, progress: Progress = unwatched) -> tuple[Summary, Recording]:
-        """The recording is of the first seed, or of the first that ended in a deadlock."""
-        model = self.model(self.seeds[0])
-        recording = Recording(model, self.seeds[0])
-        model.keep_schedule()
-        runs = {self.seeds[0]: run_model(model, progress, recording)}
-        runs |= self._runs(self.seeds[1:], progress)
-        summary, first_schedule = self._concluded(runs), model.schedule()
-        if deadlock := summary["deadlock"]:
-            # Only now is it known which moment the Gantt chart should show, and a run repeats exactly.
-            model = self.model(deadlock["seeds"][0])
-            recording = Recording(model, deadlock["seeds"][0], deadlock["since_s"], deadlock["blocked"])
-            run_model(model, progress, recording)
-        recording.first_schedule = first_schedule
-        return summary, recording
+        """The recording is of the first seed."""
+        recording = Recording(self.model(self.seeds[0]), self.seeds[0])
+        runs = {recording.seed: run_model(recording.model, progress, recording)}
+        return self._concluded(runs | self._runs(self.seeds[1:], progress)), recording
+
+    def telling(self, summary: Summary, first: Recording, progress: Progress = unwatched) -> Recording:
+        """The run to show: the first that ended in a deadlock, if any did."""
+        if not summary["deadlock"] or (seed := summary["deadlock"]["seeds"][0]) == first.seed:
+            return first
+        recording = Recording(self.model(seed), seed)
+        run_model(recording.model, progress, recording)
+        return recording
 
     def _runs(self, seeds: range, progress: Progress) -> dict[int, Summary]:
         self.assessment  # noqa: B018  Once for all workers.
@@ -107,8 +115,34 @@ class Study:
                 if part.shortfall_bound is not None:
                     summary["parts"][name]["shortfall_bound"] = part.shortfall_bound
             remarks = scenario_warnings(self.scenario, self.duration_s)
+        timeline, dated = self.timeline, self.cell.calendar or self.cell.periods
+        if dropped := dropped_by_holidays(self.cell, timeline.wall_s, timeline.wall_s + self.duration_s):
+            remarks.append(holiday_warning(dropped))
         remarks += [f"Not guaranteed. {reason}" for reason in assessment.reasons[:5]]
-        return summary | {"guaranteed": assessment.stable, "warnings": warnings(summary, self.cell) + remarks}
+        summary["start"] = (
+            datetime.fromtimestamp(timeline.wall_s, timeline.zone).isoformat() if dated else None
+        )
+        summary["guaranteed"] = assessment.stable and not overloaded(summary)
+        measured_s = timeline.measured_s(self.duration_s, self.warmup_s)
+        if summary["rising"] and follows_demand(summary, self.cell, timeline, *measured_s):
+            summary["rising"] = False
+        summary["verdict"] = asdict(self._verdict(summary, *measured_s))
+        return summary | {"warnings": warnings(summary, self.cell) + remarks}
+
+    def _verdict(self, summary: Summary, start_s: float, end_s: float) -> Verdict:
+        """A cell with dated demand is judged by how it fills in its first period."""
+        first = next(iter(self.assessment.periods.values()), self.assessment)
+        settling = Settling.of(self.cell, first)
+        filling = not self.scenario.initial_stock and settling.is_too_short(start_s, end_s, summary)
+        # Where the guarantee holds, stock that rises has only not levelled off yet.
+        calm = self.scenario.model_copy(update={"start": None}) == no_scenario()
+        verdict = judged(
+            summary, self.cell, filling or (summary["rising"] and summary["guaranteed"] and calm)
+        )
+        if verdict.outcome != "too short":
+            return verdict
+        duration, warmup = settling.advice(self.timeline, start_s if filling else end_s)
+        return replace(verdict, duration=duration, warmup=warmup)
 
 
 def run_model(model: Model, progress: Progress, recording: Recording | None = None) -> Summary:

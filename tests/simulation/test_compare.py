@@ -44,11 +44,11 @@ def test_a_policy_that_is_cheaper_but_not_guaranteed_is_mentioned_and_not_recomm
     assert "nothing guarantees" in result.notes[0]
 
 
-def test_a_policy_that_is_still_rising_ranks_below_a_dearer_one_that_has_settled():
+def test_a_policy_that_is_still_filling_ranks_below_a_dearer_one_that_has_settled():
     (early,) = candidates(study_of(parse_cell(SLOW_LOOP).scheduled("clear"), 1000), ["clear"], ["auto"])
     (settled,) = candidates(study_of(parse_cell(SLOW_LOOP), 30_000), ["backoff"], ["auto"])
     ranking = compare([early, settled]).ranking
-    assert [entry.outcome for entry in ranking] == ["keeps up", "rising"]
+    assert [entry.outcome for entry in ranking] == ["keeps up", "too short"]
     assert ranking[0].cost > ranking[1].cost
 
 
