@@ -36,6 +36,7 @@ class Device:
         self.header = lambda number, length, unit: (number, length, unit)
         self.functions = {3, 4, 6, 16}
         self.most_connections, self.open = 99, 0
+        self.delay_s = 0.0
         self.deaf_s = self.gap_s = 0.0
         """It loses the requests that come so soon after a connection, and after a reply."""
 
@@ -78,6 +79,8 @@ class Device:
                     continue
                 self.requests.append(request := (unit, *struct.unpack(">BHH", data[:5])))
                 if (reply := self.spoil(request, self._answer(*request[1:], data))) is not None:
+                    if self.delay_s:
+                        await asyncio.sleep(self.delay_s)
                     hears_s = time.monotonic() + self.gap_s
                     writer.write(struct.pack(">H2xHB", *self.header(number, len(reply) + 1, unit)) + reply)
         self.open -= 1

@@ -155,6 +155,12 @@ async def test_a_reply_with_another_id_is_not_used_and_the_mismatch_is_named(tmp
             assert wiring.snapshot().counts == {"A.1": None, "B.1": None}
 
 
+async def test_a_late_reply_is_not_taken_for_the_next_ones_nor_called_a_mismatch(tmp_path):
+    async with Device(tmp_path) as device, device.controller() as wiring:
+        device.delay_s = 1.5
+        await eventually(lambda: "it answers later" in wiring.snapshot().plc_problem)
+
+
 async def test_a_device_that_leaves_the_transaction_id_at_zero_is_still_read(tmp_path):
     async with Device(tmp_path) as device, device.controller() as wiring:
         device.header = lambda number, length, unit: (0, length, unit)

@@ -8,6 +8,7 @@ import asyncio
 import math
 import socket
 import time
+from collections import deque
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from cellctl.links.lookup import GREETING_S, reach
 from cellctl.links.modbus.settings import ModbusConnection
 from cellctl.links.port import LinkError
 
+_MOST_GIVEN_UP = 16
 _HUNG_UP = "the server hung up. Check that it is on, and has a connection to spare"
 
 
@@ -36,13 +38,16 @@ class Reply:
     """From the function code on. Empty if the frame was garbled."""
 
 
+@dataclass
 class Unanswered(Exception):
-    def __init__(self, *, rested_s: float, oddity: str | None, others_answered: bool) -> None:
-        self.rested_s = rested_s
-        """From the reply before to this request."""
-        self.oddity = oddity
-        """What came in place of its reply."""
-        self.others_answered = others_answered
+    number: int
+    stray: int | None
+    """The number of a reply that came in its place."""
+    is_late: bool
+    """That was the reply to an earlier request, which had been given up."""
+    rested_s: float
+    """From the reply before to this request."""
+    others_answered: bool
 
 
 class Line(asyncio.Protocol):
@@ -57,6 +62,7 @@ class Line(asyncio.Protocol):
         self._number = 0
         self._received = b""
         self._heard_s = self._answered_s = -math.inf
+        self._given_up: deque[int] = deque(maxlen=_MOST_GIVEN_UP)
         self._stray: int | None = None
 
     async def open(self, host: str, port: int) -> None:
@@ -133,8 +139,10 @@ class Line(asyncio.Protocol):
         if self._received:
             self._received = b""
             return Reply()
-        oddity = None if self._stray is None else f"transaction id {self._stray}, to a request with {number}"
-        raise Unanswered(rested_s=rested_s, oddity=oddity, others_answered=self._answered_s > sent_s)
+        self._given_up.append(number)
+        raise Unanswered(
+            number, self._stray, self._stray in self._given_up, rested_s, self._answered_s > sent_s
+        )
 
 
 _lines: dict[tuple[asyncio.AbstractEventLoop, str, int], Line] = {}

@@ -110,7 +110,7 @@ class ModbusSession:
                 reply = await self._line.ask(request, self._user.timeout_s)
             except Unanswered as silence:
                 tries += 1
-                if self._has_answered or silence.oddity or tries == _FIRST_TRIES:
+                if self._has_answered or silence.stray is not None or tries == _FIRST_TRIES:
                     self._give_up(silence)
                 continue
             if self.problem is not None:
@@ -126,10 +126,17 @@ class ModbusSession:
 
     def _give_up(self, silence: Unanswered) -> NoReturn:
         cause = f"no answer from unit {self._connection.unit}"
-        if silence.oddity and not silence.others_answered:
+        if silence.others_answered:
+            cause += ". Check unit, and the device's power and wiring"
+        elif silence.is_late:
+            cause += (
+                f" within {self._user.timeout_s:g} s, though it answers later. Raise timeouts.heartbeat, or a"
+                " source's stale_after"
+            )
+        elif silence.stray is not None:
             cause = (
-                f"its reply has {silence.oddity}. Have the device or gateway speak Modbus TCP, which repeats"
-                " that id, and let it serve no other client on this connection"
+                f"its reply has transaction id {silence.stray}, to a request with {silence.number}. Set the"
+                " device or gateway to Modbus TCP, which repeats that id"
             )
         elif silence.rested_s < _HASTY_S:
             gap_ms = min(max(2000 * self._connection.min_gap, 20), 1000 * _HASTY_S)
