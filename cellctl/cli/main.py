@@ -17,6 +17,8 @@ _OWN_COMMANDS = {
     "import": "cellctl.cli.import_sheet:import_sheet",
     "site": "cellctl.cli.site:site",
     "probe": "cellctl.cli.probe:probe",
+    "plc": "cellctl.cli.plc:plc",
+    "try": "cellctl.cli.try_machine:try_machine",
     "certificate": "cellctl.cli.certificate:certificate",
     "changes": "cellctl.cli.changes:changes",
     "run": "cellctl.cli.run:run",

@@ -1,13 +1,15 @@
 """A plain press around the function block, wired as the commissioning page says."""
 
+import asyncio
+import time
 from pathlib import Path
 
 from cellctl.control.handshake import Command, following
-from cellctl.links.tags import command_tags
+from cellctl.links.tags import STATUS_TAGS, command_tags
 from tests.plc.structured_text import Instance, block_in
 from tests.support.commands import ROOT
 
-BLOCK = ROOT / "deploy" / "plc"
+BLOCK = ROOT / "cellctl" / "plc"
 FIRST_RELEASE = Path(__file__).parent / "first_release"
 """The block as it was released, which PLCs still run. Never edit it."""
 CONTROLLER = 7
@@ -20,7 +22,7 @@ class Press:
     """
 
     def __init__(self, folder=BLOCK, waiting=1000, work_scans=2, batch=None):
-        self._folder, self._work_scans = folder, work_scans
+        self._folder, self.work_scans = folder, work_scans
         self.waiting, self.started = {1: waiting, 2: waiting}, {1: 0, 2: 0}
         self.set_up_for, self.remote, self.down = 1, True, 0
         self.batch, self.loads = batch, []
@@ -58,7 +60,7 @@ class Press:
         if not (pins.MakePiece or pins.DoChangeover) or pins.PieceDone or pins.ChangeoverDone:
             self._scans_left = None
         elif self._scans_left is None:
-            self._scans_left = self._work_scans
+            self._scans_left = self.work_scans
             if pins.MakePiece:
                 self.waiting[self.set_up_for] -= self._load
                 self.started[self.set_up_for] += self._load
@@ -83,3 +85,28 @@ class Press:
     @property
     def pieces(self):
         return sum(self.started.values())
+
+
+class Published:
+    """The press's tags as a server takes them."""
+
+    def __init__(self, machine, press):
+        self.machine, self.press = machine, press
+        self.answers, self.breaches = set(), []
+        self.breach = self.breaches.append
+        self._scanned_s = time.monotonic()
+
+    def read(self):
+        tags = {tag: getattr(self.press.tags, tag) for tag in STATUS_TAGS}
+        return tags, {"A.1": self.press.waiting[1], "B.1": self.press.waiting[2]}
+
+    async def changed(self):
+        await asyncio.sleep(0.01)
+        before_s, self._scanned_s = self._scanned_s, time.monotonic()
+        self.press.scan(1000 * (self._scanned_s - before_s))
+        self.answers.add(self.press.tags.Answer)
+
+    def command(self, tags):
+        vars(self.press.tags).update(tags)
+
+    heartbeat = command

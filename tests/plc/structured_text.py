@@ -1,6 +1,7 @@
-"""Runs the part of IEC 61131-3 Structured Text that the function block uses, from blark's parse of it."""
+"""Runs as much of IEC 61131-3 Structured Text as the block and its program use, from blark's parse of it."""
 
 import operator
+import re
 import struct
 from functools import cache
 from types import SimpleNamespace
@@ -12,6 +13,7 @@ _OPERATORS = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
+    "/": lambda left, right: abs(left) // right * (1 if left >= 0 else -1),
     "MOD": lambda left, right: abs(left) % right * (1 if left >= 0 else -1),
     "=": operator.eq,
     "<>": operator.ne,
@@ -23,8 +25,8 @@ _OPERATORS = {
     "OR": operator.or_,
 }
 _COMPARISONS = ("=", "<>", "<", "<=", ">", ">=")
-_KINDS = {"BOOL": bool, "INT": int, "DINT": int, "REAL": float, "LREAL": float}
-_BITS = {"INT": 16, "DINT": 32}
+_KINDS = {"BOOL": bool, "INT": int, "DINT": int, "LINT": int, "WORD": int, "REAL": float, "LREAL": float}
+_BITS = {"INT": 16, "DINT": 32, "LINT": 64, "WORD": 17}
 
 
 def _as(kind, value):
@@ -39,6 +41,7 @@ def block_in(folder):
     return [parse((folder / f"{name}.st").read_text()) for name in ("CellctlHandshake", "CellctlTags")]
 
 
+@cache
 def parse(source):
     result = blark.parse_source_code(source)
     if result.exception is not None:
@@ -60,12 +63,16 @@ def memory(types):
 class Instance:
     def __init__(self, block, structure):
         items = [item for section in block.declarations for item in section.items]
-        self.pins = memory(types_of(items))
-        self.pins.Tags = memory(types_of(structure.declaration.declarations))
+        self.pins = self._initialised(items)
+        self.pins.Tags = self._initialised(structure.declaration.declarations)
+        self._body = block.body
+
+    def _initialised(self, items):
+        own = memory(types_of(items))
         for item in items:
             if item.init.value is not None:
-                self._assign(item.variables[0].variable, self._value(item.init.value))
-        self._body = block.body
+                setattr(own, str(item.variables[0].variable), self._value(item.init.value))
+        return own
 
     def scan(self):
         self._run(self._body)
@@ -96,7 +103,10 @@ class Instance:
                     while self._value(statement.expression):
                         self._run(statement.statements)
                 case _:
-                    raise NotImplementedError(statement)
+                    self._call(statement)
+
+    def _call(self, statement):
+        raise NotImplementedError(statement)
 
     def _value(self, expression):
         match expression:
@@ -108,10 +118,12 @@ class Instance:
                 return self._value(expression.expr)
             case st.UnaryOperation(op="NOT"):
                 return not self._value(expression.expr)
+            case st.UnaryOperation(op="-"):
+                return -self._value(expression.expr)
             case st.Boolean():
                 return expression.value == "TRUE"
             case st.Integer():
-                return int(expression.value)
+                return int(expression.value, expression.base)
             case st.Real():
                 return float(expression.value)
             case st.FunctionCall():
@@ -160,3 +172,28 @@ class Instance:
 
         walk(self._body)
         return found
+
+
+class Program(Instance):
+    """All that `cellctl plc` writes for OpenPLC. `located` names its variables by their addresses."""
+
+    def __init__(self, source, folder):
+        """The block is parsed only once, from `folder`, since that is slow."""
+        assert all(
+            (folder / f"{name}.st").read_text() in source for name in ("CellctlHandshake", "CellctlTags")
+        )
+        block, tags = block_in(folder)
+        signals = parse(re.search(r"(?ms)^TYPE CellctlSignals.*?^END_TYPE", source)[0])
+        text = re.search(r"(?ms)^PROGRAM.*?^END_PROGRAM", source)[0]
+        self.located = {at: name for name, at in re.findall(r"(\w+) AT (%\w+)", text)}
+        program = parse(re.sub(r" AT %\w+", "", text))
+        super().__init__(program, tags)
+        self._block = Instance(block, tags)
+        self.pins.Handshake = self._block.pins
+        self.pins.Machine = self._initialised(signals.declaration.declarations)
+
+    def _call(self, statement):
+        for pin in statement.parameters:
+            assert str(pin.name) in self._block.pins.types
+            setattr(self._block.pins, str(pin.name), self._value(pin.value))
+        self._block.scan()

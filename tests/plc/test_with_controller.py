@@ -2,17 +2,15 @@
 
 import asyncio
 import subprocess
-import time
 
 import pytest
 
 from cellctl.control.handshake import Answer
-from cellctl.links.tags import STATUS_TAGS
 from cellctl.site.file import parse_site
 from cellctl.site.template import site_text
 from simulators.servers import mqtt
 from tests.links.bench import cell_from
-from tests.plc.press import BLOCK, FIRST_RELEASE, Press
+from tests.plc.press import BLOCK, FIRST_RELEASE, Press, Published
 from tests.support.commands import CELLCTL
 from tests.support.mosquitto import Mosquitto
 from tests.support.waiting import eventually
@@ -23,31 +21,6 @@ machines.Press.setup = "0.1 s"
 parts.A = { demand = "4/s", route = [{ machine = "Press", time = "0.05 s" }] }
 parts.B = { demand = "4/s", route = [{ machine = "Press", time = "0.05 s" }] }
 """
-
-
-class Published:
-    """The press's tags as a server takes them."""
-
-    def __init__(self, machine, press):
-        self.machine, self.press = machine, press
-        self.answers, self.breaches = set(), []
-        self.breach = self.breaches.append
-        self._scanned_s = time.monotonic()
-
-    def read(self):
-        tags = {tag: getattr(self.press.tags, tag) for tag in STATUS_TAGS}
-        return tags, {"A.1": self.press.waiting[1], "B.1": self.press.waiting[2]}
-
-    async def changed(self):
-        await asyncio.sleep(0.01)
-        before_s, self._scanned_s = self._scanned_s, time.monotonic()
-        self.press.scan(1000 * (self._scanned_s - before_s))
-        self.answers.add(self.press.tags.Answer)
-
-    def command(self, tags):
-        vars(self.press.tags).update(tags)
-
-    heartbeat = command
 
 
 @pytest.mark.parametrize("folder", [BLOCK, FIRST_RELEASE], ids=["this release", "the first release"])

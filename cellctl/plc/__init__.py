@@ -1,0 +1,1 @@
+"""The PLC's side of the handshake, written for one machine from the site file."""
