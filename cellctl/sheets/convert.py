@@ -100,7 +100,9 @@ def convert(
 def _complete(draft: Draft, choices: Choices, source: str) -> None:
     parts = draft.parts
     for name, alike, place in draft.part_names.doubtful(
-        lambda *names: len({not parts[it].steps for it in names}) > 1
+        lambda *names: (
+            len({not parts[it].steps for it in names}) > 1 or len({it.rstrip(".") for it in names}) == 1
+        )
     ):
         made, other = sorted((parts[name], parts[alike]), key=lambda part: not part.steps)
         sold_too = made.orders and not other.orders and not choices.component_demand

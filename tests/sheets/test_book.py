@@ -237,6 +237,24 @@ ORDERS = {
         '--skip "Part=[C3] Cover"',
         COVER,
     ),
+    "a column added beside an order's lines": (
+        "ID,Status,Item Code（Items）,Delivery Date (Items),Qty (Items),Checked by\n"
+        "1,Closed,Frame,2027-01-15,9,Ann\n,,Cover,2027-01-15,9,Bo\n1,,Cover,2027-01-15,9,\n"
+        "2,To Deliver,Cover,2027-01-15,300,Bo",
+        "",
+        COVER,
+    ),
+    "a delivery quantity alone": ("Material;Liefertermin;Liefermenge\nCover;15.01.27;300", "", COVER),
+    "a delivery quantity in each row": (
+        f"{PLAIN},Delivery quantity\nCover,2027-01-15,900,300",
+        '--column "open=Delivery quantity"',
+        COVER,
+    ),
+    "other figures by week": (
+        "Part,Figure,2027-01-15\nCover,Demand,300\nCover,Stock,9",
+        "--skip Figure=Stock",
+        COVER,
+    ),
     "nothing on order": (PLAIN, "", ""),
 }
 
@@ -274,11 +292,11 @@ def test_thirty_pieces_on_hand_can_be_listed_in_many_ways(sheet, answer):
 def test_an_order_has_its_number_its_times_and_its_priority():
     book = read(
         f"Order,Received,Priority,{PLAIN}\nA7,2027-01-04 00:00:00,High,Cover,1/15/2027 2:30 PM,5\n"
-        "A8,,7,Frame,2027-01-16T06:00:00Z,6"
+        "A8,46391.5001157,7,Frame,2027-01-16T06:00:00Z,6"
     ).book
     assert book.orders == (
         Order("A7", "Cover", datetime(2027, 1, 15, 14, 30), 5, date(2027, 1, 4), 2),
-        Order("A8", "Frame", datetime(2027, 1, 16, 6, tzinfo=UTC), 6, None, 7),
+        Order("A8", "Frame", datetime(2027, 1, 16, 6, tzinfo=UTC), 6, datetime(2027, 1, 4, 12, 0, 10), 7),
     )
 
 

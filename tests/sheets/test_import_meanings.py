@@ -69,6 +69,12 @@ def test_a_base_routing_and_its_version_are_a_question(tmp_path, header, answer,
     assert [it.machine for it in cell_of(tmp_path, sheet, answer=answer).operations.values()] == machines
 
 
+@pytest.mark.parametrize("rows", ["A.,Saw,6\nA,Press,9", "A,Press.,6\nA,Saw,7\nA,Press,9"])
+def test_a_stray_full_stop_after_a_name_is_a_question(tmp_path, rows):
+    question = run(tmp_path, f"r.csv {FILLED}", **{"r.csv": f"Part,Machine,Time (s)\n{rows}"}).question
+    assert "--near-names same" in question
+
+
 def test_a_version_on_a_part_s_first_row_alone_is_no_question(tmp_path):
     sheet = "Part,Version,Step,Machine,Time (s)\nA,V2,10,Saw,6\nA,,20,Mill,60"
     assert list(cell_of(tmp_path, sheet).operations) == ["A.1", "A.2"]

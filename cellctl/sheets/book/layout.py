@@ -112,14 +112,27 @@ def _sift_orders(sheet: Sheet, header: Header, rows: list[Row], found: Found, ch
         )
     if (backlog := found.pop("backlog", None)) and not found.keys() & {*_QUANTITIES}:
         found["open"] = backlog
+    _sift_deliveries(sheet, header, rows, found)
     for role, example, lacks in (("due", "Due date", {"due"}), ("quantity", "Quantity", {*_QUANTITIES})):
         if not found.keys() & lacks:
             raise missing_column(sheet, header, role, example)
+    _sift_running_totals(sheet, header, found, choices)
+
+
+def _sift_deliveries(sheet: Sheet, header: Header, rows: list[Row], found: Found) -> None:
+    """A "Delivery quantity" has been delivered in Odoo, and is to be delivered in a call-off."""
     if "open" in found and not found["open"][0].is_usual and {"quantity", "delivered"} <= found.keys():
         del found["open"]
-    if "delivered" in found and not found["delivered"][0].is_usual and "open" in found:
+    if "delivered" not in found or (column := found["delivered"][0]).is_usual:
+        return
+    if not found.keys() & {*_QUANTITIES}:
+        found["quantity"] = found.pop("delivered")
+    elif "open" in found:
         del found["delivered"]
-    _sift_running_totals(sheet, header, found, choices)
+    elif rows and not column.of_line and all(rough_number(row.at(column.index)) for row in rows):
+        flags = [header.flag(role, column.index) for role in ("delivered", "open")]
+        message = f'if "{column.header}" has been delivered, give {flags[0]}; if it is to be, {flags[1]}.'
+        raise sheet.error(header.row, column.index, message)
 
 
 def _sift_running_totals(sheet: Sheet, header: Header, found: Found, choices: Choices) -> None:

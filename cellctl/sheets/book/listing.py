@@ -237,4 +237,4 @@ def _size(row: Row, column: Column) -> float | None:
     entry = row.at(column.index)
     if is_nothing(entry):
         return 0.0
-    return rough_number(entry._replace(text=re.sub(r"(?<=\d)[.,](?=\d{3}(?!\d))", "", entry.text)))
+    return rough_number(entry._replace(text=re.sub(r"(?<=\d)[.,](?=\d{3}(?![\deE]))", "", entry.text)))

@@ -198,8 +198,19 @@ class OrderReader:
                 doubt = "no column says how much of this order is delivered"
                 listing.ask(row, column.index, doubt, "take all of its quantity for open")
         for at in self._other_texts:
-            if (text := row.at(at).text) and is_word("over", text):
+            if (text := row.at(at).text) and (
+                is_word("over", text) or (self._is_kind(at) and is_word("other_figures", text))
+            ):
                 listing.ask(row, at, f'"{text}" may say that this is no open order')
+
+    def _is_kind(self, at: int) -> bool:
+        """Whether the column may say what a row's figures are, as beside a call-off's weeks."""
+        return bool(self._table.dated) or phrase(self._table.header.text(at)) in (
+            "type",
+            "kind",
+            "art",
+            "typ",
+        )
 
     def _check_unread(self, items: list[Item]) -> None:
         """A column of figures that nothing is known of could be what is delivered, or still open."""

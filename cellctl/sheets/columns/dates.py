@@ -92,8 +92,8 @@ def is_date(text: str) -> bool:
 def in_full(text: str, header: str, year: str) -> str:
     """An entry of a column of dates, with what its header and a column of years add to it."""
     if re.fullmatch(r"[4-6]\d{4}(?:[.,]\d+)?", text):  # A date cell that has lost its format.
-        minutes = round(float(text.replace(",", ".")) * 1440)
-        return str(datetime(1899, 12, 30) + timedelta(minutes=minutes)).removesuffix(" 00:00:00")
+        seconds = round(float(text.replace(",", ".")) * 86_400)
+        return str(datetime(1899, 12, 30) + timedelta(seconds=seconds)).removesuffix(" 00:00:00")
     said = phrase(header)
     if said == "week ending":
         text = f"{said} {text}"

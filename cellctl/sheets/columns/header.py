@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 
-from cellctl.cell.names import some
+from cellctl.cell.names import narrowed, some
 from cellctl.errors import InputError
 from cellctl.sheets.choices import Choices, quoted
 from cellctl.sheets.columns.dates import is_date
@@ -87,6 +87,7 @@ def _known(kind: str) -> dict[str, tuple[str, int]]:
 
 def _field(header: str) -> tuple[str, bool]:
     """Without the table that an export names with it, and whether that is the table of an order's lines."""
+    header = narrowed(header)
     before = re.fullmatch(r"(?P<table>.+?)[/.:](?P<field>.+)", header)
     after = re.fullmatch(r"(?P<field>.+)\((?P<table>.+)\)", header)
     for match in filter(None, (before, after)):

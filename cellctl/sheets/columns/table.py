@@ -126,13 +126,21 @@ class Table:
         """What an export says of a whole record on its first row holds for the rest, like a merged cell."""
         header = self.header
         of_record = [at for at in header.row.filled if at not in header.lines]
+        key = self.columns.get("order", self.columns["part"]).index
+        # Somebody may have added a column, and filled it in for every line.
+        telling = [at for at in of_record if not all(row.at(at).text for row in self.rows)] or of_record
         first = None
         for position, row in enumerate(self.rows):
-            if any(row.at(at).text for at in of_record):
+            text = row.at(key).text
+            if key in of_record and "order" in self.columns:
+                begins = bool(text) and not (first and text == first.at(key).text)
+            else:
+                begins = bool(text) if key in of_record else any(row.at(at).text for at in telling)
+            if begins:
                 first = row
-            elif first:
+            elif first and not header.lines.isdisjoint(row.filled):
                 self.rows[position] = row.with_entries(
-                    {at: first.at(at)._replace(copied=True) for at in of_record}
+                    {at: first.at(at)._replace(copied=True) for at in of_record if not row.at(at).text}
                 )
 
 

@@ -11,7 +11,7 @@ from cellctl.sheets.files.grid import Notes
 
 def _outline(name: str) -> tuple[str, ...]:
     """Without what exports and typists lose: leading zeros, spaces, punctuation, accents and a plural's s."""
-    plain = re.sub(r"^(\d+)\.0$|(?<=[a-z]{3})s$", r"\1", unaccented(narrowed(name)).casefold())
+    plain = re.sub(r"^(\d+)\.0$|(?<=[a-z]{3})s$", r"\1", unaccented(narrowed(name)).casefold().rstrip("."))
     plain = re.sub(r"(?<!\d)[\s._-]+|[\s._-]+(?!\d)", "", plain)
     return tuple(re.split(r"[\s_-]+", re.sub(r"(?<![\d.,])0+(?=\d)", "", plain)))
 
