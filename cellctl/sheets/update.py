@@ -1,6 +1,7 @@
 """A newer export's figures in a cell file. What the export does not have stays, as do all comments."""
 
 import math
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from difflib import SequenceMatcher
@@ -52,13 +53,14 @@ class Update:
         self._export_labels: dict[str, str] = {}
         self._ended_scrap: set[str] = set()
         self._is_changed = False
+        self._text, self._at_end = cell.text, tomlkit.document()
 
     def text(self) -> str:
         self._tables("parts", self._part)
         self._tables("machines", self._machine)
         if not self._is_changed:
             self._draft.notes.add(f"{self._source}: the export changes nothing")
-        return str(tomlkit.dumps(self._file))
+        return "\n".join(tomlkit.dumps(it) for it in (self._file, self._at_end) if it)
 
     def _changed(self, line: str) -> None:
         self._is_changed = True
@@ -76,7 +78,11 @@ class Update:
                 del tables[name]
             else:
                 self._kept(f"{kind[:-1]} {name}")
-        for name in (it for it in exported if it not in tables):
+        new = [it for it in exported if it not in tables]
+        # Among dotted keys, a new table would take in the keys below it.
+        if new and re.search(rf"(?m)^ *{kind}\.", self._text):
+            self._at_end[kind] = tables = tomlkit.table(True)
+        for name in new:
             self._changed(f"{kind[:-1]} {name} is new")
             keys = exported[name].unwrap()
             is_inline = isinstance(tables, InlineTable)
@@ -260,7 +266,7 @@ def _same(old: Any, new: Any) -> bool:
 
 def _shown(value: Any) -> str:
     if isinstance(value, list):
-        return f"{len(value)} rates by date"
+        return "rates by date"
     return "none" if value is None else str(item(value).as_string())
 
 

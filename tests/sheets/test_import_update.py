@@ -91,6 +91,19 @@ def test_a_step_that_moves_to_another_machine_keeps_its_rack(tmp_path):
     assert (cell.operations["A.2"].machine, cell.buffers["A.2"].capacity) == ("Laser", 400)
 
 
+@pytest.mark.parametrize(
+    "machines",
+    [
+        'machines.Saw.setup = "6 min"\nmachines.Mill.setup = "15 min"',
+        '[machines]\nSaw = { setup = "6 min" }\nMill = { setup = "15 min" }',
+        'machines = { Saw = { setup = "6 min" }, Mill = { setup = "15 min" } }',
+    ],
+)
+def test_a_machine_is_added_however_the_others_are_written(tmp_path, machines):
+    cell = f"format = 1\n{machines}\n{CELL[CELL.index('[parts.A]') :]}"
+    assert figures(updated(tmp_path, EXPORT + "A,30,Drill,9,5,", cell).cell)["A.3"] == ("Drill", 9, 300, 60)
+
+
 def test_shares_stay_and_a_new_alternative_has_none(tmp_path):
     either = 'either = [{ machine = "Saw", share = 0.75 }, { machine = "Mill", share = 0.25 }]'
     export = EXPORT + "A,10,Mill,40,15,\nA,10,Laser,10,5,\n"
