@@ -146,7 +146,7 @@ class Program:
         listed = "\n".join(f"   {number}. {step}" for number, step in enumerate(steps, 1))
         table = "\n".join(f"   Recipe {it}." for it in recipes)
         guide = f"(* The machine's own logic runs once in every scan.\n{listed}\n{table} *)"
-        return f"{guide}\n{place('LOGIC', ';')}"
+        return f"{guide}\n{place('LOGIC', 'Machine.RemoteEnabled := FALSE;')}"
 
 
 def _uncounted(operation: Operation, counted: Collection[str]) -> str:
