@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from cellctl.analysis.bounds import credits_by_operation, figures_of, off_plan, plans_of
-from cellctl.analysis.changeovers import estimated_changeovers
+from cellctl.analysis.changeovers import estimated_changeovers, with_last_pieces
 from cellctl.analysis.credit import Credits, Mapper, PlanFigures
 from cellctl.analysis.guarantee import a_loop, objections
 from cellctl.analysis.lockups import lockups
@@ -18,6 +18,8 @@ from cellctl.cell.model import Cell, Machine, Part, PolicyName, RuleName
 from cellctl.cell.outlets import capacities_for
 from cellctl.cell.units import WEEK_S
 from cellctl.policy.auto import rule_for
+from cellctl.policy.budget import as_planned
+from cellctl.policy.rates import rates_per_s, with_rates
 
 
 @dataclass(frozen=True)
@@ -100,9 +102,7 @@ def _over_periods(cell: Cell, mapper: Mapper) -> Assessment:
     each = list(periods.values())
     bounds = over_periods([it.figures for it in each])
     behind = over_periods([_behind(it) for it in each])
-    machines = {
-        name: max((it.machines[name] for it in each), key=lambda it: it.load) for name in cell.machines
-    }
+    machines = {name: _worst([it.machines[name] for it in each]) for name in cell.machines}
     busiest = {
         name: max((it.parts[name] for it in each), key=lambda it: it.demand_per_hour) for name in cell.parts
     }
@@ -125,6 +125,15 @@ def _over_periods(cell: Cell, mapper: Mapper) -> Assessment:
     )
 
 
+def _worst(periods: list[MachineAssessment]) -> MachineAssessment:
+    """The busiest, with the most changeovers of any."""
+    busiest = max(periods, key=lambda it: it.load)
+    most = busiest if busiest.overloaded else max(periods, key=lambda it: it.changeovers_per_week or 0)
+    return replace(
+        busiest, changeovers_per_week=most.changeovers_per_week, changeover_share=most.changeover_share
+    )
+
+
 def _behind(assessment: Assessment) -> Period:
     bounds = {name: part.shortfall_bound for name, part in assessment.parts.items()}
     return {name: Steady(bound, 0.0, 0.0) for name, bound in bounds.items() if bound is not None}
@@ -132,11 +141,7 @@ def _behind(assessment: Assessment) -> Period:
 
 def _trouble(cell: Cell) -> float:
     machines = cell.working_machines
-    return (
-        math.inf
-        if any(it.overloaded for it in machines)
-        else sum(len(it.in_use.operations) for it in machines)
-    )
+    return math.inf if any(it.overloaded for it in machines) else sum(len(rates_per_s(it)) for it in machines)
 
 
 def _steady(cell: Cell, mapper: Mapper) -> Assessment:
@@ -179,11 +184,13 @@ def _steady(cell: Cell, mapper: Mapper) -> Assessment:
 def _machine(
     machine: Machine, plan: Credits | None, unbounded_by: str | None, week_s: float
 ) -> MachineAssessment:
-    machine = machine.in_use
+    whole, machine = machine, with_rates(machine)
     chooses = len(machine.operations) > 1 and not machine.overloaded
     rule = plan.rule if plan else rule_for(machine) if chooses else None
-    paper = None if machine.overloaded else paper_bounds(machine.as_planned)
-    changeovers = plan.changeovers if plan else estimated_changeovers(machine)
+    paper = None if machine.overloaded else paper_bounds(as_planned(machine))
+    changeovers = with_last_pieces(
+        plan.changeovers if plan else estimated_changeovers(machine), whole, week_s
+    )
     return MachineAssessment(
         machine.load,
         machine.overloaded,

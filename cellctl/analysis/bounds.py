@@ -3,11 +3,13 @@
 import math
 from collections.abc import Collection, Iterable, Mapping
 
+from cellctl.analysis.changeovers import last_pieces_wait_s
 from cellctl.analysis.credit import Credits, Mapper, highest_credits
 from cellctl.analysis.periods import Period, Steady, over_periods, own_bounds
 from cellctl.analysis.routes import machine_graph, parts_fed_by, reached_from
 from cellctl.analysis.streams import Streams
 from cellctl.cell.model import Buffer, Cell, Machine
+from cellctl.policy.rates import rates_per_s, with_rates
 
 _SMALL_CELL = 200
 """Up to this many operations there is time to follow each plan for longer."""
@@ -52,7 +54,7 @@ def off_plan(cell: Cell) -> dict[str, str]:
     causes = {
         machine.name: machine.name
         for machine in cell.working_machines
-        if machine.overloaded or (machine.policy != "backoff" and len(machine.in_use.operations) > 1)
+        if machine.overloaded or (machine.policy != "backoff" and len(rates_per_s(machine)) > 1)
     }
     if causes:
         came_from = dict(causes)
@@ -68,7 +70,7 @@ def off_plan(cell: Cell) -> dict[str, str]:
 
 
 def plans_of(cell: Cell, machines: Iterable[str], mapper: Mapper = map) -> dict[str, Credits]:
-    chosen = {name: it for name in machines if len((it := cell.machines[name].in_use).operations) > 1}
+    chosen = {name: it for name in machines if len((it := with_rates(cell.machines[name])).operations) > 1}
     effort = 3 if len(cell.operations) <= _SMALL_CELL else 1
     return dict(zip(chosen, highest_credits(list(chosen.values()), effort, mapper), strict=True))
 
@@ -81,12 +83,15 @@ def credits_by_operation(
         if machine.name in unplanned:
             continue
         credits |= {operation.name: 0.0 for operation in machine.operations if not operation.rate_per_s}
-        if len(machine.in_use.operations) == 1:
-            (operation,) = machine.in_use.operations
+        in_use = [operation for operation in machine.operations if operation.rate_per_s]
+        if len(in_use) == 1:
+            (operation,) = in_use
             least = operation.lot if operation.batch > 1 else 1
             credits[operation.name] = least + operation.rate_per_s * operation.setup_s
         elif machine.name in plans:
             credits |= plans[machine.name].highest
+        if wait_s := last_pieces_wait_s(machine):
+            credits |= {o.name: credits[o.name] + o.rate_per_s * wait_s for o in in_use if o.name in credits}
     return credits
 
 
@@ -101,11 +106,11 @@ def _upstream(cell: Cell, machine: Machine, always: bool) -> set[str]:
             feeders[name].append(part.name)
     needed = {it.machine for buffer in machine.buffers for it in cell.takers[buffer.name]}
     todo = [(o.part, o.step - 1, always or len(o.buffers) > 1) for o in machine.operations]
-    seen = set(todo)
+    seen, planned = set(todo), {it.name for it in cell.working_machines if len(rates_per_s(it)) > 1}
     for part_name, steps, whole_way in todo:
         for step in reversed(cell.parts[part_name].steps[:steps]):
             needed.update(operation.machine for operation in step)
-            if not whole_way and all(len(cell.machines[o.machine].in_use.operations) > 1 for o in step):
+            if not whole_way and all(o.machine in planned for o in step):
                 break
         else:
             before = {(name, len(cell.parts[name].steps), True) for name in feeders[part_name]} - seen

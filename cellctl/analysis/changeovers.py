@@ -5,7 +5,9 @@ from statistics import fmean
 from typing import NamedTuple
 
 from cellctl.cell.model import Machine
+from cellctl.policy.budget import as_planned, budget_of
 from cellctl.policy.plan import Stretch
+from cellctl.policy.rates import with_rates
 
 
 def changeover_ranges_s(machine: Machine) -> dict[str, tuple[float, float]]:
@@ -47,11 +49,30 @@ def followed_changeovers(machine: Machine, settled: Stretch) -> Changeovers:
 
 def estimated_changeovers(machine: Machine) -> Changeovers:
     """Without a plan to follow: as many as the spare time or the budget allows, but no more than runs."""
-    machine = machine.in_use
+    machine = with_rates(machine)
     operations = machine.operations
     if len(operations) < 2 or machine.overloaded:
         return Changeovers(0.0, 0.0)
-    charged_s, real_s = (fmean(o.setup_s for o in it.operations) for it in (machine.as_planned, machine))
+    charged_s, real_s = (fmean(o.setup_s for o in it.operations) for it in (as_planned(machine), machine))
     per_s = sum(operation.rate_per_s / operation.lot for operation in operations)
     per_s = min(per_s, (1 - machine.load) / charged_s) if charged_s else per_s
     return Changeovers(per_s, per_s * real_s)
+
+
+def last_pieces_wait_s(machine: Machine) -> float:
+    """For how long the last pieces of parts that have run out can keep a machine's budget from its plan."""
+    ended = [operation for operation in machine.operations if operation.runs_out]
+    budget = budget_of(machine) if ended and not machine.overloaded else None
+    return sum(budget.spacing_s(operation.setup_s) for operation in ended) if budget else 0.0
+
+
+def with_last_pieces(planned: Changeovers, machine: Machine, week_s: float) -> Changeovers:
+    """In the week in which parts run out. Their pieces may trickle in, and then take all the budget."""
+    setups_s = [operation.setup_s for operation in machine.operations if operation.runs_out]
+    if not setups_s or len(machine.operations) == 1:
+        return planned
+    if wait_s := last_pieces_wait_s(machine):
+        return Changeovers(
+            max(planned.per_s, len(setups_s) / wait_s), max(planned.share, sum(setups_s) / wait_s)
+        )
+    return Changeovers(planned.per_s + len(setups_s) / week_s, planned.share + sum(setups_s) / week_s)

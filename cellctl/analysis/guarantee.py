@@ -8,6 +8,7 @@ from cellctl.analysis.routes import loop_through, machine_graph
 from cellctl.cell.graph import loops
 from cellctl.cell.model import Cell
 from cellctl.cell.names import some
+from cellctl.policy.rates import rates_per_s
 
 
 def a_loop(cell: Cell) -> tuple[str, ...] | None:
@@ -32,7 +33,7 @@ def objections(
 
 def _clearing_on_loops(cell: Cell) -> list[str]:
     edges = machine_graph(cell)
-    clearing = {m.name for m in cell.working_machines if m.policy == "clear" and len(m.in_use.operations) > 1}
+    clearing = {m.name for m in cell.working_machines if m.policy == "clear" and len(rates_per_s(m)) > 1}
     return [
         f'{some(names)} {"uses" if len(names) == 1 else "use"} the policy "clear" on a loop'
         f" ({' -> '.join(loop_through(edges, names[0]))}), where buffers can grow without limit."

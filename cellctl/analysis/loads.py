@@ -4,11 +4,12 @@ import math
 
 from cellctl.cell.model import Cell, Machine
 from cellctl.errors import CellctlError
+from cellctl.policy.rates import with_rates
 
 
 def overload_message(machine: Machine) -> str:
     by_part: dict[str, float] = {}
-    for operation in machine.in_use.operations:
+    for operation in with_rates(machine).operations:
         by_part[operation.part] = by_part.get(operation.part, 0.0) + operation.load
     largest = sorted(by_part.items(), key=lambda item: -item[1])[:5]
     shares = ", ".join(f"{part} {load:.0%}" for part, load in largest)

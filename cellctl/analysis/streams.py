@@ -8,7 +8,9 @@ from cellctl.analysis.routes import gain, parts_fed_by
 from cellctl.cell.equations import Equations
 from cellctl.cell.graph import components
 from cellctl.cell.model import Buffer, Cell, Operation, Part
+from cellctl.policy.budget import as_planned
 from cellctl.policy.dedicated import store_lot
+from cellctl.policy.rates import rates_per_s, with_rates
 from cellctl.policy.slow_movers import slow_movers
 
 
@@ -46,7 +48,10 @@ class Streams:
         self._cell = cell
         self._credits = credits
         self._piece = float(whole_pieces)
-        self._slow_movers = {name for m in cell.working_machines for name in slow_movers(m.in_use.as_planned)}
+        self._slow_movers = {
+            name for m in cell.working_machines for name in slow_movers(as_planned(with_rates(m)))
+        }
+        self._dedicated = {m.name for m in cell.working_machines if len(rates_per_s(m)) == 1}
         self.sources: dict[str, list[Part]] = {name: [] for name in cell.parts}
         for part in cell.parts.values():
             for name in {**part.split, **part.yields}:
@@ -100,7 +105,7 @@ class Streams:
 
     def _simply_runs(self, step: Step) -> bool:
         """On a machine that has no plan, and so passes bursts on."""
-        return any(o.rate_per_s and len(self._cell.machines[o.machine].in_use.operations) == 1 for o in step)
+        return any(o.rate_per_s and o.machine in self._dedicated for o in step)
 
     def _along_route(self, part: Part, stream: Stream) -> Stream:
         for step in part.steps:

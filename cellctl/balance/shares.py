@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from cellctl.balance.program import Program, Work
-from cellctl.cell.model import Cell
+from cellctl.cell.model import Cell, Operation
 
 _DIGITS = 5
 _WORTH_A_TOOL = 0.05
@@ -34,6 +34,8 @@ def find_balance(cell: Cell) -> Balance:
     work = _work(cell)
     program = Program(steps, work)
     levels = program.level_out()
+    if _gather_families(program, cell, levels):
+        levels = program.level_out()
     if _drop_second_tools(program, steps, levels):
         program.level_out()
     shares = _rounded(steps, program.shares)
@@ -51,6 +53,33 @@ def _work(cell: Cell) -> dict[str, list[Work]]:
             if loads not in work[machine.name]:
                 work[machine.name].append(loads)
     return work
+
+
+def _gather_families(program: Program, cell: Cell, levels: Mapping[str, float]) -> bool:
+    """Take a family off a machine wherever others can have it all. Says whether any could go.
+
+    Stock grows as the changeover time over the spare time, so a machine may lose as much of the one as it
+    saves of the other, up to half.
+    """
+    stays: dict[tuple[str, str | None], list[Operation]] = defaultdict(list)
+    for machine in cell.working_machines:
+        within_s, usual_s = machine.setup_within_family_s, max(it.setup_s for it in machine.operations)
+        left = 1.0 if within_s is None or within_s >= usual_s else max(0.5, within_s / usual_s)
+        level = max(levels.values()) if left == 1 else levels[machine.name]
+        program.limit(machine.name, max(level, 1 - left * (1 - level)))
+        for operation in machine.operations if left < 1 else ():
+            stays[machine.name, operation.family].append(operation)
+    movable = [its for its in stays.values() if its[0].family and all(it.has_alternatives for it in its)]
+    shares, gone = program.shares, False
+    for operations in sorted(movable, key=lambda its: sum(shares[it.name] for it in its)):
+        for operation in operations:
+            program.allow(operation.name, False)
+        if program.solve():
+            gone = True
+        else:
+            for operation in operations:
+                program.allow(operation.name, True)
+    return gone
 
 
 def _drop_second_tools(program: Program, steps: Sequence[Sequence[str]], levels: Mapping[str, float]) -> bool:

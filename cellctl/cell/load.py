@@ -16,6 +16,7 @@ from cellctl.cell.limits import MOST_LINKS, MOST_OPERATIONS
 from cellctl.cell.machines import build_machines
 from cellctl.cell.model import Cell, Operation, Part, Period, kept_fraction
 from cellctl.cell.names import printable
+from cellctl.cell.neighbours import with_neighbours
 from cellctl.cell.outlets import outlets_of
 from cellctl.cell.schema import CELL_FORMAT, CellFile
 from cellctl.cell.shifts import build_calendar
@@ -61,9 +62,9 @@ def build_cell(text: str, source: str) -> Cell:
         for key, demand in (("demand", part.demand), ("sold", part.sold))
         if demand is not None
     }
-    periods = []
+    periods, before = [], None
     for moment, rates in rates_by_date(demands, calendar.zone if calendar else UTC):
-        build = partial(_at_rates, empty, file, rates, periods_s)
+        build, before = partial(_at_rates, empty, file, rates, before or rates, periods_s), rates
         if moment is None:
             return build()
         periods.append(Period(moment.timestamp(), date_text(moment), build))
@@ -84,9 +85,18 @@ def _flow(file: CellFile, rates: Mapping[Key, Rate], periods_s: tuple[float, flo
     return solve_flow(file.parts, demand, sold)
 
 
-def _at_rates(empty: Cell, file: CellFile, rates: Mapping[Key, Rate], periods_s: tuple[float, float]) -> Cell:
+def _at_rates(
+    empty: Cell,
+    file: CellFile,
+    rates: Mapping[Key, Rate],
+    before: Mapping[Key, Rate],
+    periods_s: tuple[float, float],
+) -> Cell:
     flow = _flow(file, rates, periods_s)
-    parts = {name: _part(name, file, flow, periods_s) for name in file.parts}
+    ended = {name for name, rate in flow.rate_per_s.items() if not rate}
+    if ended:
+        ended &= {name for name, rate in _flow(file, before, periods_s).rate_per_s.items() if rate}
+    parts = with_neighbours({name: _part(name, file, flow, periods_s) for name in file.parts}, flow, ended)
     work: dict[str, list[Operation]] = {name: [] for name in file.machines}
     names: set[str] = set()
     for part in parts.values():

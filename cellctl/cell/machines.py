@@ -54,7 +54,7 @@ def build_machines(
 ) -> dict[str, Machine]:
     machines = {}
     pairs_left = MOST_CHANGEOVERS
-    full_at, nearly_full_at = _full_counts(work, outlets)
+    full_at = _full_counts(outlets)
     for name, operations in work.items():
         table, labels = file.machines[name], _Labels(name, operations)
         matrix_s = _matrix_s(table, labels, pairs_left)
@@ -79,40 +79,18 @@ def build_machines(
                 for b in o.buffers
                 if b.capacity and not b.is_store
             },
-            nearly_full_at={
-                b.name: nearly_full_at[b.name]
-                for o in operations
-                for b in o.buffers
-                if b.name in nearly_full_at
-            },
         )
     return machines
 
 
-def _full_counts(
-    work: Mapping[str, Sequence[Operation]], outlets: Mapping[str, tuple[Outlet, ...]]
-) -> tuple[dict[str, int], dict[str, int]]:
-    """`Machine.full_at` and `nearly_full_at`, for the racks that machines fill."""
-    operations = {o.name: o for its in work.values() for o in its}
+def _full_counts(outlets: Mapping[str, tuple[Outlet, ...]]) -> dict[str, int]:
+    """`Machine.full_at`, for the racks that machines fill."""
     full: dict[str, int] = {}
-    nearly: dict[str, int] = {}
-    for name, its in outlets.items():
-        for outlet in its:
-            if outlet.limit is None:
-                continue
-            rack, feeder = outlet.rack, operations[name]
+    for outlet in (outlet for its in outlets.values() for outlet in its):
+        if outlet.limit is not None:
             count = max(outlet.needed_below, outlet.limit - outlet.places + 1)
-            full[rack.name] = min(count, full.get(rack.name, count))
-            if feeder.machine != outlet.emptied_by:
-                sent_per_s = outlet.places / outlet.pack / feeder.time_s
-                taken_per_s = rack.per_piece / operations[rack.operation].time_s
-                # Twice what is taken meanwhile, since neither machine sees the count at its peak. After a
-                # split, pieces that only may come slow their machine, so the last places never fill.
-                hidden_per_s = min(sent_per_s, 2 * taken_per_s) if outlet.certain else sent_per_s
-                hidden = min(int(rack.transport_s * hidden_per_s), outlet.share or count)
-                count = max(outlet.needed_below, count - hidden)
-                nearly[rack.name] = min(count, nearly.get(rack.name, count))
-    return full, {name: count for name, count in nearly.items() if count < full[name]}
+            full[outlet.rack.name] = min(count, full.get(outlet.rack.name, count))
+    return full
 
 
 def _matrix_s(table: MachineTable, labels: _Labels, most_pairs: int) -> dict[tuple[str, str], float]:

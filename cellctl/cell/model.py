@@ -13,8 +13,6 @@ from cellctl.errors import InputError, suggestion
 
 PolicyName = Literal["backoff", "clear", "supervised"]
 RuleName = Literal["auto", "index", "clb", "clw", "caf", "wheel"]
-_OF_BUDGET = 0.98
-"""A plan uses this much of it, so that a period which happens to hold one changeover more is within it."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +69,12 @@ class Operation:
     has_alternatives: bool = False
     leads: bool = True
     """Of the step's operations, it is the first with the largest share."""
+    rested_s: float = 0.0
+    """The least time for which a piece rests on its way here, at all steps together."""
+    others_per_s: float = 0.0
+    """How fast its buffer is drawn on by other machines that have no other work."""
+    runs_out: bool = False
+    """Its demand ended as this period began."""
     multiple: int = _derived()
     """The fewest pieces that are whole packs and whole batches."""
     load: float = _derived()
@@ -151,13 +155,10 @@ class Machine:
     """By operation. One that fills no finite rack is left out."""
     full_at: Mapping[str, int] = field(default_factory=dict)
     """For each of its own finite racks: the count from which something that feeds it has no room."""
-    nearly_full_at: Mapping[str, int] = field(default_factory=dict)
-    """Where it is lower: all that the count may show then, since places are kept for pieces on the way."""
     changeover_share: float | None = None
     changeovers_per_s: float | None = None
     """Like `changeover_share`, the most that its budget allows."""
     by_name: Mapping[str, Operation] = _derived()
-    rates_per_s: Mapping[str, float] = _derived()
     with_sets: tuple[Operation, ...] = _derived()
     """The operations that assemble, share a buffer or draw from a store."""
 
@@ -165,46 +166,7 @@ class Machine:
         operations = self.operations
         with_sets = tuple(o for o in operations if o.buffers[0].name != o.name or o.from_store)
         object.__setattr__(self, "by_name", {o.name: o for o in operations})
-        object.__setattr__(self, "rates_per_s", {o.name: o.rate_per_s for o in operations})
         object.__setattr__(self, "with_sets", with_sets)
-
-    @cached_property
-    def in_use(self) -> "Machine":
-        """Without the operations whose share or present demand is zero, which are in no plan."""
-        operations = {o.name: o for o in self.operations if o.rate_per_s}
-        if len(operations) == len(self.operations):
-            return self
-        return replace(
-            self,
-            operations=tuple(operations.values()),
-            wheel=self.wheel and tuple(name for name in self.wheel if name in operations),
-            matrix_s={pair: it for pair, it in self.matrix_s.items() if operations.keys() >= set(pair)},
-        )
-
-    @cached_property
-    def as_planned(self) -> "Machine":
-        """With each changeover as long as the plan is charged it. The machine idles for the difference.
-
-        A plan spends all spare time on changeovers, so one that is charged more for each makes fewer.
-        """
-        spare = 1 - self.load
-        factor = max(1.0, spare / (_OF_BUDGET * self.changeover_share) if self.changeover_share else 1.0)
-        least_s = spare / (_OF_BUDGET * self.changeovers_per_s) if self.changeovers_per_s else 0.0
-        if len(self.operations) < 2 or (factor == 1 and least_s <= 0):
-            return self
-
-        def charged_s(time_s: float) -> float:
-            return max(factor * time_s, least_s)
-
-        within_s = self.setup_within_family_s
-        return replace(
-            self,
-            operations=tuple(replace(o, setup_s=charged_s(o.setup_s)) for o in self.operations),
-            setup_within_family_s=None if within_s is None else charged_s(within_s),
-            matrix_s={pair: charged_s(time_s) for pair, time_s in self.matrix_s.items()},
-            changeover_share=None,
-            changeovers_per_s=None,
-        )
 
     @cached_property
     def load(self) -> float:
@@ -223,6 +185,11 @@ class Machine:
     def fills(self) -> Mapping[str, Outlet]:
         """By rack: an outlet of one of its operations."""
         return {outlet.rack.name: outlet for outlets in self.outlets.values() for outlet in outlets}
+
+    def full_racks(self, counts: Mapping[str, int | None]) -> list[str]:
+        """Of its own. None counts while a rack that it fills is not wired, as it would fill that blindly."""
+        full = [name for name, at in self.full_at.items() if (counts.get(name) or 0) >= at]
+        return full if full and all(name in counts for name in self.fills) else []
 
     def changeover_s(self, before: str | None, after: str) -> float:
         """The time from one operation to another. `before` is None if nothing known is set up."""

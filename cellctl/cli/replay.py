@@ -37,16 +37,27 @@ def replay(
             when = "" if found.at is None else f", {local_time(found.at)}"
             where = f"decision {found.decision} (record {found.record}{when})"
             print(f"{outcome.machine}: {where} differs: {found.what}.")
-        if outcome.difference is None and outcome.corrected is None:
-            print(f"{outcome.machine}: all {outcome.decisions} decisions are re-derived as recorded.")
-        elif outcome.difference is None:
-            print(
-                f"{outcome.machine}: that behaviour has since been corrected, so this and any like it are no"
-                f" fault of the journal. The other {outcome.decisions} decisions are re-derived as recorded."
-            )
+        if outcome.difference is None:
+            verdict = _verdict(outcome.decisions, outcome.unchecked, bool(outcome.corrected))
+            print(f"{outcome.machine}: {verdict}")
     if not same:
         raise typer.Exit(1)
 
 
+def _verdict(alike: int, unchecked: int, corrected: bool) -> str:
+    said = []
+    if corrected:
+        said.append(
+            "that behaviour has since been corrected, so this and any like it are no fault of the journal."
+        )
+    if unchecked:
+        said.append(
+            f"{unchecked} decisions are unchecked, as an older release had other rules for full racks."
+        )
+    return " ".join(
+        [*said, f"{'The other' if said else 'all'} {alike} decisions are re-derived as recorded."]
+    )
+
+
 def _fields(outcome: dict[str, object]) -> dict[str, object]:
-    return {key: value for key, value in outcome.items() if key != "corrected" or value is not None}
+    return {key: value for key, value in outcome.items() if key not in ("corrected", "unchecked") or value}

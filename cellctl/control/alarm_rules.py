@@ -4,13 +4,14 @@ An alarm ends only when its cause is seen to have gone. What can't be seen is ne
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from cellctl.cell.model import Buffer, Machine
 from cellctl.control.exchange import NoContact
 from cellctl.control.handshake import DOWN_STATES, PackML
 from cellctl.control.inputs import Inputs, Now, Settings
-from cellctl.control.levels import backlog
 from cellctl.control.state import Alarm, State
+from cellctl.policy.choice import backlog
 
 _UNHEARD_S = 5.0
 _TRIES_BEFORE_ALARM = 4
@@ -20,17 +21,42 @@ _CLEARS_AT = 0.9
 _LINK_LOST, _SECOND = ("link_lost", ""), ("second_controller", "")
 
 
+class CountAlarm(NamedTuple):
+    kind: str
+    buffer: Buffer
+    above: int | None = None
+    """The count above which it is raised. None: it is raised while the count is unknown."""
+    clears_at: float = _CLEARS_AT
+
+
+def count_alarms(machine: Machine, settings: Settings) -> list[CountAlarm]:
+    """Every alarm that a count can raise. The core takes from these which counts are too low to matter."""
+    rules = []
+    for buffer in machine.buffers:
+        rules.append(CountAlarm("count_unknown", buffer))
+        capacity = None if buffer.is_store else buffer.capacity
+        if capacity is not None:
+            rules.append(CountAlarm("above_capacity", buffer, capacity - 1))
+        if buffer.name in settings.bounds:
+            rules.append(CountAlarm("above_bound", buffer, settings.bounds[buffer.name]))
+        if capacity is not None and buffer.name in machine.full_at:
+            rules.append(CountAlarm("count_too_high", buffer, capacity, 1.0))
+    for rack in (outlet.rack for outlet in machine.fills.values() if outlet.emptied_by != machine.name):
+        rules += [CountAlarm("room_unknown", rack), CountAlarm("count_too_high", rack, rack.capacity, 1.0)]
+    return rules
+
+
 def active_alarms(
     state: State,
     inputs: Inputs,
     now: Now,
     no_contact: NoContact | None,
-    machine: Machine,
+    rules: list[CountAlarm],
     settings: Settings,
 ) -> tuple[Alarm, ...]:
     standing = state.alarms
     if no_contact is None:
-        return (*machine_alarms(state, now, settings), *_of_buffers(state, inputs, machine, settings))
+        return (*machine_alarms(state, now, settings), *_of_counts(state, inputs, rules))
     if inputs.plc is None:
         return standing if _LINK_LOST in standing else (*standing, _LINK_LOST)
     standing = tuple(alarm for alarm in standing if alarm != _LINK_LOST)
@@ -64,36 +90,15 @@ def machine_alarms(state: State, now: Now, settings: Settings) -> tuple[Alarm, .
     return found
 
 
-def _of_buffers(state: State, inputs: Inputs, machine: Machine, settings: Settings) -> Iterator[Alarm]:
-    counts, bounds, standing = inputs.counts, settings.bounds, state.alarms
-    for buffer in machine.buffers:
-        name = buffer.name
-        count = waiting = counts.get(name)
-        if count is None and (not buffer.is_store or name in counts):
-            yield "count_unknown", name
-        if buffer.is_store:
-            waiting = backlog(buffer, counts, state.ledger.owed)
-        elif buffer.capacity is not None and _is_above(
-            count, buffer.capacity - 1, "above_capacity", name, standing
-        ):
-            yield "above_capacity", name
-        if name in bounds and _is_above(waiting, bounds[name], "above_bound", name, standing):
-            yield "above_bound", name
-        if buffer.name in machine.full_at and _is_overfull(count, buffer, standing):
-            yield "count_too_high", name
-    for name, outlet in machine.fills.items():
-        if name in counts and outlet.emptied_by != machine.name:
-            if counts[name] is None:
-                yield "room_unknown", name
-            if _is_overfull(counts[name], outlet.rack, standing):
-                yield "count_too_high", name
-
-
-def _is_overfull(count: int | None, rack: Buffer, standing: tuple[Alarm, ...]) -> bool:
-    return ("count_too_high", rack.name) in standing if count is None else count > (rack.capacity or count)
-
-
-def _is_above(count: int | None, limit: int, kind: str, buffer: str, standing: tuple[Alarm, ...]) -> bool:
-    if count is not None and count > limit:
-        return True
-    return (kind, buffer) in standing and (count is None or count > _CLEARS_AT * limit)
+def _of_counts(state: State, inputs: Inputs, rules: list[CountAlarm]) -> Iterator[Alarm]:
+    counts = inputs.counts
+    for kind, buffer, above, clears_at in rules:
+        alarm, wired = (kind, buffer.name), buffer.name in counts
+        if above is None:  # A store, or a rack that the machine fills, need not be counted.
+            active = counts[buffer.name] is None if wired else kind == "count_unknown" and not buffer.is_store
+        elif (count := backlog(buffer, counts, state.ledger.owed)) is None:
+            active = wired and alarm in state.alarms
+        else:
+            active = count > above or (alarm in state.alarms and count > clears_at * above)
+        if active:
+            yield alarm

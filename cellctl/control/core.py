@@ -5,13 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from cellctl.cell.model import Machine
-from cellctl.control.alarm_rules import active_alarms, machine_alarms
+from cellctl.control.alarm_rules import active_alarms, count_alarms, machine_alarms
 from cellctl.control.dispatch import Dispatcher
 from cellctl.control.events import (
     AlarmCleared,
     AlarmRaised,
     CommandRefused,
-    CreditsRepaired,
     Finished,
     HandedToRemote,
     PlcRestarted,
@@ -22,7 +21,7 @@ from cellctl.control.exchange import Exchange
 from cellctl.control.handshake import RUN, Code, Loss, PlcStatus
 from cellctl.control.inputs import Inputs, Now, Settings
 from cellctl.control.job import Job
-from cellctl.control.levels import backlog, level
+from cellctl.control.levels import level
 from cellctl.control.operators import count_hand_work, count_pieces, take_request
 from cellctl.control.outcomes import (
     Accepted,
@@ -38,10 +37,7 @@ from cellctl.control.outcomes import (
     Switched,
     Uncommanded,
 )
-from cellctl.control.policy_input import is_full
 from cellctl.control.state import Alarm, State, Step
-from cellctl.policy.backoff import Backoff
-from cellctl.policy.choice import PolicyInput
 from cellctl.policy.select import policy_for
 
 _OF_WORK = (Ended, Progressed, Accepted, Overdue, Lost)
@@ -54,34 +50,15 @@ class Controller:
         self.policy = policy_for(machine, settings.steady_bounds or settings.bounds)
         self._dispatcher = Dispatcher(machine, settings, self.policy)
         self.set_up_for = self._dispatcher.set_up_for
-        self.looks_from = self._dispatcher.looks_from
-        self._stores = {o.name: o.rate_per_s for o in machine.operations if o.from_store}
-        self._times_s = {o.name: o.time_s for o in machine.operations}
+        self._rates = rates = self.policy.rates_per_s
+        self._stores = {o.name: rates.get(o.name, 0.0) for o in machine.operations if o.from_store}
         self._fills = machine.fills
         self._has_store = any(buffer.is_store for buffer in machine.buffers)
-        limits = self.policy.behind_above
-        self._limits = [(buffer, limits[buffer.name]) for buffer in machine.buffers if buffer.name in limits]
-        self._filled_by_others = [
-            it for it in machine.buffers if it.name in machine.full_at and it.name not in machine.fills
-        ]
-        self._full_unseen = {
-            o.name: o.rate_per_s
-            for o in machine.in_use.operations
-            if any(buffer.name in machine.nearly_full_at for buffer in o.buffers)
-        }
-        full_at = {**machine.full_at, **machine.nearly_full_at}
-        racks = [*machine.buffers, *(outlet.rack for outlet in machine.fills.values())]
-        self._low = [
-            (
-                it.name,
-                min(
-                    limits.get(it.name, math.inf),
-                    settings.bounds.get(it.name, math.inf),
-                    full_at.get(it.name, it.capacity or math.inf) - 1,
-                ),
-            )
-            for it in racks
-        ]
+        self._count_alarms = count_alarms(machine, settings)
+        low: dict[str, float] = dict(self.policy.notes_above)
+        for _, buffer, above, _ in self._count_alarms:
+            low[buffer.name] = min(low.get(buffer.name, math.inf), math.inf if above is None else above)
+        self._low = list(low.items())
 
     def step(self, state: State, inputs: Inputs, now: Now) -> Step:
         """`state` is left as it was."""
@@ -113,8 +90,6 @@ class Controller:
                 self._note_lowest(state, state.job, inputs)
             if self._stores and (state.hand_work or not plc.remote):
                 count_hand_work(step, self.machine, inputs.counts, plc.remote, now)
-            if not state.audited:
-                self._audit(step, inputs, now)
             step.waiting = self._dispatcher.act(step, inputs, plc, now)
             if not calm or setbacks.not_found:
                 self._note_counts(state, inputs, now)
@@ -124,7 +99,7 @@ class Controller:
         if calm and no_contact is None:
             alarms = machine_alarms(state, now, self.settings)
         else:
-            alarms = active_alarms(state, inputs, now, no_contact, self.machine, self.settings)
+            alarms = active_alarms(state, inputs, now, no_contact, self._count_alarms, self.settings)
         if alarms != state.alarms:
             _announce(step, alarms)
         self._wake(step, now)
@@ -143,7 +118,7 @@ class Controller:
     def adopt(self, state: State, keep_wait: bool = False) -> State:
         """A state from another version of the cell file, less what does not hold under this one."""
         state, known = state.copy(), self.machine.by_name
-        state.ledger.keep_only(self.machine)
+        state.ledger.keep_only(self.machine, self._rates)
         state.setbacks.keep_only(known)
         state.racks.keep_only(self.machine.fills)
         state.hand_work = {name: work for name, work in state.hand_work.items() if name in self._stores}
@@ -202,8 +177,6 @@ class Controller:
             work = outcome.work
             if step.recorded:
                 step.emit(_finished(outcome, name, now))
-            if work.halted:
-                state.ledger.note_halt()
             if work.command.code == RUN:
                 self._note_lowest(state, job, inputs)
                 if type(outcome) is Lost or not (work.made or self.settings.sees_pieces):
@@ -211,14 +184,12 @@ class Controller:
                     self._note_sent(state, name, work.command.quota - work.made, inputs, now)
             went_well = type(outcome) is Ended and outcome.worked and not outcome.in_vain
         elif went_well := type(outcome) is Progressed:
-            state.ledger.count_made(name, outcome.pieces, self._times_s.get(name, 0.0))
-            if name in self._full_unseen:
-                state.ledger.count_met(name, outcome.pieces / self._full_unseen[name], now.work_s)
+            state.ledger.count_made(name, outcome.pieces)
             if name in self.machine.outlets:
                 self._note_sent(state, name, outcome.pieces, inputs, now)
         elif type(outcome) is Refused:
             step.emit(CommandRefused(outcome.command.seq, outcome.command.code, outcome.answer, name))
-        matters = (not went_well or setbacks.refusals or setbacks.not_found) and name in self._times_s
+        matters = (not went_well or setbacks.refusals or setbacks.not_found) and name in self.machine.by_name
         if matters and (
             reason := setbacks.follow(outcome, name, job.phase == "stopping", now, self.settings)
         ):
@@ -239,24 +210,9 @@ class Controller:
     def _close(self, state: State, job: Job, now: Now) -> None:
         """A plan that ran ahead of the clock would heap up credit for an operation that is being refused."""
         state.job = None
-        state.ledger.settle(self.machine, math.inf, now.work_s if state.setbacks.refusals else math.inf)
-        if job.lowest is not None:
-            state.ledger.note_run(self.machine, job.operation, job.quota or 0, job.lowest)
-
-    def _audit(self, step: Step, inputs: Inputs, now: Now) -> None:
-        """The first release let refusals inflate the credits, and its journals keep them so."""
-        state = step.state
-        state.audited = True
-        if not isinstance(self.policy, Backoff):
-            return
-        job, work, present = state.job, state.exchange.work, state.ledger.copy()
-        present.settle(self.machine, (job.used if job else 0) + (work.used if work else 0), now.work_s)
-        levels = {o.name: level(o, inputs.counts, present.owed) for o in self.machine.operations}
-        if not self.policy.follower.could_be_due(present, PolicyInput(now.work_s, levels, None)):
-            step.emit(CreditsRepaired(present.credits))
-            state.ledger.start_afresh()
-            if job is not None:
-                job.cancel("its quota came of credits that were wrong")
+        state.ledger.settle(self._rates, math.inf, now.work_s if state.setbacks.refusals else math.inf)
+        if job.lowest is not None and job.operation in state.ledger.behind:
+            state.ledger.note_lowest(job.operation, self.machine.by_name[job.operation].in_packs(job.lowest))
 
     def _note_counts(self, state: State, inputs: Inputs, now: Now) -> None:
         """What the counts say for later decisions."""
@@ -264,13 +220,7 @@ class Controller:
         for name in state.setbacks.not_found:
             if level(self.machine.by_name[name], counts, ledger.owed) == 0:
                 state.setbacks.found(name)
-        # A rack is fullest as its run starts, which no decision sees.
-        if any(is_full(self.machine, it, counts, ledger, now.work_s) for it in self._filled_by_others):
-            ledger.note_full()
-        for buffer, limit in self._limits:
-            waiting = backlog(buffer, counts, ledger.owed)
-            if waiting is not None and waiting > limit:
-                ledger.note_excess(buffer.operation, -(-(waiting - limit) // buffer.per_piece))
+        self.policy.note(ledger, counts, now.work_s)
 
     def _wake(self, step: Step, now: Now) -> None:
         exchange = step.state.exchange

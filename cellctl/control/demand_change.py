@@ -2,6 +2,7 @@
 
 from cellctl.cell.model import Machine
 from cellctl.control.state import State
+from cellctl.policy.rates import rates_per_s
 
 
 def take_up_demand(state: State, before: Machine, after: Machine, work_s: float) -> State:
@@ -16,6 +17,6 @@ def take_up_demand(state: State, before: Machine, after: Machine, work_s: float)
         # A store would supply a quota that counted on the old rate, and a buffer would starve it.
         if new.rate_per_s < old.rate_per_s and (new.from_store or (job.starve_s and not new.rate_per_s)):
             job.cancel("its demand has fallen")
-        elif len(before.in_use.operations) == 1 < len(after.in_use.operations):
+        elif len(rates_per_s(before)) == 1 < len(rates_per_s(after)):
             job.cancel("the machine now has other work too")  # Its quota was for an hour on its own.
     return state

@@ -1,5 +1,8 @@
 """The next command, if there is to be one."""
 
+import math
+from collections.abc import Mapping
+
 from cellctl.cell.model import Machine
 from cellctl.control.events import Commanded, Decided, JobDropped
 from cellctl.control.handshake import (
@@ -14,15 +17,14 @@ from cellctl.control.handshake import (
 )
 from cellctl.control.inputs import Inputs, Now, Settings
 from cellctl.control.job import Job
-from cellctl.control.levels import owed_pieces
 from cellctl.control.policy_input import policy_input
-from cellctl.control.racks import Room
 from cellctl.control.state import Step, Waiting
-from cellctl.policy.choice import ROUNDING, PolicyInput
-from cellctl.policy.select import Policy
-from cellctl.policy.spare_work import SpareWork
+from cellctl.policy.choice import PolicyInput, owed_pieces
+from cellctl.policy.protocol import Policy
+from cellctl.policy.room import Room, worth_waiting
 
 _WORTH_REPLANNING_S = 1.0
+"""Less is the time that a command takes."""
 
 
 class Dispatcher:
@@ -34,8 +36,6 @@ class Dispatcher:
         """By recipe."""
         most = settings.max_quota
         self._largest_quotas = {o.name: o.in_packs(most) or most for o in machine.operations}
-        self.looks_from = _looks_from(machine, policy)
-        """By buffer, the count from which a piece that comes may end a wait that was planned."""
 
     def set_up_for(self, plc: PlcStatus) -> str | None:
         return self.operations.get(plc.recipe)
@@ -58,6 +58,8 @@ class Dispatcher:
             step.wake_by_link(until_s)
             return unwanted or "refused"
         if job is not None and job.phase != "waiting":
+            if job.starve_s and self._policy.gives_way_from:
+                self._give_way(step, job, inputs, plc, now)
             self._supervise(step, job, plc, now, bool(unwanted or job.cancel_reason))
             return None
         if unwanted and plc.is_running and (plc.ack_seq == plc.active_seq or plc.answer != ACCEPTED):
@@ -74,7 +76,8 @@ class Dispatcher:
         if job is not None and job.cancel_reason is not None:
             self._give_up(step, job, job.cancel_reason, now)
         elif rooms and job is not None and (room := rooms.get(job.operation)) is not None and not room.pieces:
-            if _worth_waiting(self._machine, job, room, now):
+            operation, done = self._machine.by_name[job.operation], 0 if job.starve_s else job.used
+            if worth_waiting(self._machine, operation, room, done, now.work_s):
                 return _wait_for_room(step, [room])
             self._give_up(step, job, f"there is no more room in {room.rack}", now)
         elif job is not None and self._may_start_sooner(job, inputs, rooms, now):
@@ -84,37 +87,51 @@ class Dispatcher:
         assert state.job is not None
         if now.work_s < state.job.start_s:
             step.wake_by_work(state.job.start_s)
+            step.wake_from = self._policy.looks_from
             return "plan"
         self._start(step, state.job, plc, now, rooms.get(state.job.operation))
+        if state.job.starve_s and self._policy.gives_way_from:
+            self._give_way(step, state.job, inputs, plc, now)
         return None
 
     def _may_start_sooner(self, job: Job, inputs: Inputs, rooms: dict[str, Room], now: Now) -> bool:
         if not job.idles_at(now.work_s):
             return False
-        if any((inputs.counts.get(name) or 0) >= count for name, count in self.looks_from.items()):
+        if _reaches(inputs, self._policy.looks_from):
             return True
         return job.idle_for == "budget" and any(room.is_full for room in rooms.values())
 
     def _reconsider(
         self, step: Step, job: Job, inputs: Inputs, plc: PlcStatus, now: Now, rooms: dict[str, Room]
     ) -> None:
-        """A wait ends when a slow mover's piece or spare work comes, or a rack fills."""
-        state, machine = step.state, self._machine
-        seen = policy_input(machine, state, inputs, self.set_up_for(plc), now.work_s, rooms)
-        waiting = [name for name in self._policy.slow_movers if seen.levels[name]]
+        state, policy = step.state, self._policy
+        seen = policy_input(self._machine, state, inputs.counts, self.set_up_for(plc), now.work_s, rooms)
         present = state.ledger.copy()
-        present.end_wait(machine, now.work_s)
-        spare = isinstance(self._policy, SpareWork) and self._policy.spare(present, seen)
-        if not (spare or seen.full or (waiting and job.idle_for != "budget")):
+        present.end_wait(policy.rates_per_s, now.work_s)
+        if not policy.may_end_wait(present, seen, job.idle_for):
             return
-        choice = self._policy.decide(present, seen)
+        choice = policy.decide(present, seen)
         latest_s = now.work_s if seen.full else job.start_s - _WORTH_REPLANNING_S
         if choice is not None and choice.commitment.clock_s <= now.work_s and choice.start_s <= latest_s:
             self._give_up(step, job, "there is work that can start sooner", now, waited=True)
+        elif (at_s := policy.next_look_s(present, seen)) < math.inf:
+            step.wake_by_work(at_s)
+
+    def _give_way(self, step: Step, job: Job, inputs: Inputs, plc: PlcStatus, now: Now) -> None:
+        """No machine sits out a run in front of a backlog."""
+        state, machine = step.state, self._machine
+        if job.phase != "running" or job.cancel_reason:
             return
-        for name in waiting:
-            if (credit := present.credits.get(name, 0.0)) < -ROUNDING:
-                step.wake_by_work(now.work_s - credit / machine.by_name[name].rate_per_s)
+        if not _reaches(inputs, self._policy.gives_way_from):
+            step.wake_from = self._policy.gives_way_from
+            return
+        step.wake_by_work(now.work_s + max(job.starve_s, machine.by_name[job.operation].setup_s))
+        if plc.starved:
+            rooms, present = state.racks.rooms(machine, inputs), state.ledger.copy()
+            present.settle(self._policy.rates_per_s, math.inf, now.work_s)
+            seen = policy_input(machine, state, inputs.counts, job.operation, now.work_s, rooms)
+            if self._policy.gives_way(present, seen):
+                job.cancel("it has no pieces, and other work is waiting")
 
     def _supervise(self, step: Step, job: Job, plc: PlcStatus, now: Now, unwanted: bool) -> None:
         exchange = step.state.exchange
@@ -136,9 +153,9 @@ class Dispatcher:
         job.take("given_up")
         state.job = None
         if job.begun:
-            state.ledger.settle(self._machine, job.used, now.work_s)
+            state.ledger.settle(self._policy.rates_per_s, job.used, now.work_s)
         elif waited:
-            state.ledger.end_wait(self._machine, now.work_s)
+            state.ledger.end_wait(self._policy.rates_per_s, now.work_s)
         else:
             state.ledger.cancel()
         step.emit(JobDropped(job.number, job.operation, reason))
@@ -147,7 +164,7 @@ class Dispatcher:
         self, step: Step, inputs: Inputs, plc: PlcStatus, now: Now, rooms: dict[str, Room]
     ) -> Waiting | None:
         state, machine, ledger = step.state, self._machine, step.state.ledger
-        seen = policy_input(machine, state, inputs, self.set_up_for(plc), now.work_s, rooms)
+        seen = policy_input(machine, state, inputs.counts, self.set_up_for(plc), now.work_s, rooms)
         choice = self._policy.decide(ledger, seen)
         # A wait for the others must not outlast the bar that is its cause, so it is not committed.
         if choice is None or (seen.barred and choice.start_s > now.work_s):
@@ -178,7 +195,7 @@ class Dispatcher:
                     choice.quota,
                     choice.reason,
                     machine.policy,
-                    self._policy.rule.name,
+                    self._policy.rule_name,
                     seen.current,
                     seen.levels,
                     choice.commitment.credits,
@@ -186,7 +203,7 @@ class Dispatcher:
                     choice.late_s,
                     choice.extra_s,
                     choice.start_s - now.work_s,
-                    dict(seen.rooms) if seen.rooms else None,
+                    {name: room.pieces for name, room in rooms.items()} or None,
                     ledger.is_recovering or None,
                 )
             )
@@ -197,8 +214,9 @@ class Dispatcher:
         for until_s in setbacks.barred.values():
             step.wake_by_link(until_s)
         for name, owed in step.state.ledger.owed.items():
-            if owed_pieces(owed) < (operation := self._machine.by_name[name]).lot and operation.rate_per_s:
-                step.wake_by_work(seen.now_s + (operation.lot - owed) / operation.rate_per_s)
+            lot, rate = self._machine.by_name[name].lot, self._policy.rates_per_s.get(name)
+            if rate and owed_pieces(owed) < lot:
+                step.wake_by_work(seen.now_s + (lot - owed) / rate)
         if cramped := [
             room
             for name, room in rooms.items()
@@ -238,30 +256,8 @@ class Dispatcher:
             step.emit(Commanded(sent.seq, sent.boots, sent.code, operation, number, sent.recipe, sent.quota))
 
 
-def _looks_from(machine: Machine, policy: Policy) -> dict[str, int]:
-    counts = dict(machine.full_at) if policy.rule.machine is not policy.rule.real else {}
-    sets = dict.fromkeys(policy.slow_movers, 1)
-    if isinstance(policy, SpareWork):
-        sets = policy.work_from | sets
-    for name, level in sets.items():
-        for buffer in machine.by_name[name].buffers:
-            least = 0 if buffer.is_store else buffer.for_pieces(level)
-            counts[buffer.name] = min(least, counts.get(buffer.name, least))
-    return counts
-
-
-def _worth_waiting(machine: Machine, job: Job, room: Room, now: Now) -> bool:
-    """Pieces that only may be on the way to a rack are no reason to pay for a changeover.
-
-    But the last places come free a few at a time. A run that follows no plan ends when each further piece
-    would lose more time than changeovers cost each piece so far.
-    """
-    if len(machine.operations) == 1:
-        return True
-    operation = machine.by_name[job.operation]
-    if room.is_full or room.clearer_s is None or room.clearer_s > now.work_s + operation.setup_s:
-        return False
-    return bool(job.starve_s) or (room.pace_s - operation.time_s) * job.used <= operation.setup_s
+def _reaches(inputs: Inputs, counts: Mapping[str, int]) -> bool:
+    return any((inputs.counts.get(name) or 0) >= count for name, count in counts.items())
 
 
 def _wait_for_room(step: Step, rooms: list[Room]) -> Waiting:

@@ -1,11 +1,18 @@
 """The jobs that a machine is expected to do next, so that tooling can be fetched."""
 
+import math
 from dataclasses import dataclass
 
 from cellctl.control.core import Controller
+from cellctl.control.inputs import Inputs
 from cellctl.control.levels import level
+from cellctl.control.policy_input import policy_input
+from cellctl.control.racks import Racks
 from cellctl.control.state import State
-from cellctl.policy.choice import PolicyInput, clearing_quota
+from cellctl.policy.choice import clearing_quota
+
+_MOST_JOBS = 50
+"""Each is a decision, and a status must not hold up the scan."""
 
 
 @dataclass(frozen=True)
@@ -17,59 +24,94 @@ class Expected:
 
 
 def forecast(
-    controller: Controller, state: State, counts: dict[str, int | None], work_s: float, jobs: int = 3
+    controller: Controller,
+    state: State,
+    counts: dict[str, int | None],
+    work_s: float,
+    jobs: int = 3,
+    horizon_s: float = 0.0,
 ) -> list[Expected]:
-    """Asks the policy itself, supposing steady arrivals and that everything takes its planned time."""
-    machine = controller.machine
-    operations = machine.by_name
-    known = {name: level(operation, counts, state.ledger.owed) for name, operation in operations.items()}
-    levels = {name: float(sets) for name, sets in known.items() if sets is not None}
-    ledger = state.ledger.copy()
-    stores = {name: operations[name].rate_per_s for name in ledger.owed}
+    """So many jobs, and any more that start within the horizon. The policy is asked as for a decision."""
+    machine, policy, ahead = controller.machine, controller.policy, _Ahead(controller, state, counts, work_s)
+    state, ledger = ahead.state, ahead.state.ledger
     current = controller.set_up_for(state.exchange.seen) if state.exchange.seen else None
-    at_s = work_s
-
-    def carry_out(name: str, before_s: float, quota: int | None, until_empty: bool) -> int:
-        nonlocal at_s
-        operation = operations[name]
-        if quota is None or until_empty:
-            waiting = levels.get(name, 0.0) + operation.rate_per_s * before_s
-            emptying = max(0, clearing_quota(operation, waiting))
-            quota = emptying if quota is None else min(quota, emptying)
-        span_s = before_s + operation.run_s(quota)
-        at_s += span_s
-        for other in levels:
-            levels[other] += operations[other].rate_per_s * span_s - (quota if other == name else 0)
-        ledger.add_demand(stores, ledger.owed_at_s + span_s, True)
-        ledger.count_made(name, quota, operation.time_s)
-        return quota
-
     if (job := state.job) is None or job.cancel_reason:
         ledger.cancel()
     else:
-        ledger.settle(machine)
+        ledger.settle(policy.rates_per_s)
         work = state.exchange.work
         if work is not None and not work.is_run:
             before_s = max(0.0, work.started_s + work.planned_s - work_s)
         else:
             before_s = max(0.0, job.start_s - work_s) + machine.changeover_s(current, job.operation)
         left = job.quota and job.quota - job.used - (work.used if work else 0)
-        carry_out(job.operation, before_s, left, not job.starve_s)
+        ahead.carry_out(job.operation, before_s, left, not job.starve_s)
         current = job.operation
 
-    expected = []
-    asked_for = state.asked_for
-    for _ in range(jobs if len(operations) > 1 else 0):
-        whole = {name: max(0, int(levels[name])) if name in levels else None for name in operations}
-        seen = PolicyInput(at_s, whole, current, asked_for, state.setbacks.barred)
-        if (choice := controller.policy.decide(ledger, seen)) is None:
+    expected: list[Expected] = []
+    while len(machine.operations) > 1 and len(expected) < _MOST_JOBS:
+        inputs = ahead.inputs()
+        rooms = state.racks.rooms(machine, inputs)
+        choice = policy.decide(
+            ledger, policy_input(machine, state, inputs.counts, current, ahead.at_s, rooms)
+        )
+        if choice is None or (len(expected) >= jobs and choice.start_s > work_s + horizon_s):
             break
         ledger.commit(choice.commitment)
-        ledger.settle(machine)
+        ledger.settle(policy.rates_per_s)
         changeover_s = machine.changeover_s(current, choice.operation)
-        quota = carry_out(
-            choice.operation, choice.start_s - at_s + changeover_s, choice.quota, not choice.starve_s
-        )
+        before_s = choice.start_s - ahead.at_s + changeover_s
+        quota = ahead.carry_out(choice.operation, before_s, choice.quota, not choice.starve_s)
         expected.append(Expected(choice.operation, choice.start_s - work_s, changeover_s, quota))
-        current, asked_for = choice.operation, None
+        current, state.asked_for, state.decisions = choice.operation, None, state.decisions + 1
     return expected
+
+
+class _Ahead:
+    """The racks as they would be if the other machines worked steadily, and this one as planned."""
+
+    def __init__(
+        self, controller: Controller, state: State, counts: dict[str, int | None], work_s: float
+    ) -> None:
+        self.state, self.at_s = state.copy(), work_s
+        self._machine, self._rates = controller.machine, controller.policy.rates_per_s
+        self._counts = counts
+        self._known = {name: float(count) for name, count in counts.items() if count is not None}
+
+    def inputs(self) -> Inputs:
+        inputs = Inputs(None, self._counts | {name: max(0, int(it)) for name, it in self._known.items()})
+        self.state.racks = Racks(trusting=self.state.racks.trusting)
+        self.state.racks.read(self._machine.fills, inputs, self.at_s)
+        return inputs
+
+    def carry_out(self, name: str, before_s: float, quota: int | None, until_empty: bool) -> int:
+        operation, ledger = self._machine.by_name[name], self.state.ledger
+        self._pass(before_s)
+        inputs, outlets = self.inputs(), self._machine.outlets.get(name, ())
+        if quota is None or until_empty:
+            emptying = max(0, clearing_quota(operation, level(operation, inputs.counts, ledger.owed) or 0))
+            quota = emptying if quota is None else min(quota, emptying)
+        if (room := self.state.racks.room(outlets, inputs)) is not None:  # It empties while it is filled.
+            quota = min(quota, max(0, clearing_quota(operation, room.pieces)))
+        changes = {b.name: -float(b.per_piece) for b in operation.buffers if not b.is_store}
+        changes |= {it.rack.name: it.places / it.pack for it in outlets if it.certain}
+        for rack in changes.keys() & self._known.keys():
+            self._known[rack] += changes[rack] * quota
+        self._pass(operation.run_s(quota))
+        ledger.count_made(name, quota)
+        return quota
+
+    def _pass(self, span_s: float) -> None:
+        machine, known, ledger = self._machine, self._known, self.state.ledger
+        self.at_s += span_s
+        ledger.add_demand(
+            {it: self._rates.get(it, 0.0) for it in ledger.owed}, ledger.owed_at_s + span_s, True
+        )
+        for buffer in machine.buffers:
+            fed_here = buffer.name in machine.fills and machine.fills[buffer.name].certain
+            if buffer.name in known and not (buffer.is_store or fed_here):
+                come = self._rates.get(buffer.operation, 0.0) * buffer.per_piece * span_s
+                known[buffer.name] = min(known[buffer.name] + come, buffer.capacity or math.inf)
+        for name, outlet in machine.fills.items():
+            if name in known and outlet.certain and outlet.emptied_by != machine.name:
+                known[name] = max(0.0, known[name] - outlet.rack.rate_per_s * span_s)

@@ -1,10 +1,9 @@
 """From buffer counts to each operation's level."""
 
-import math
 from collections.abc import Mapping
 
-from cellctl.cell.model import Buffer, Machine, Operation
-from cellctl.policy.choice import ROUNDING
+from cellctl.cell.model import Machine, Operation
+from cellctl.policy.choice import owed_pieces
 
 
 def level(operation: Operation, counts: Mapping[str, int | None], owed: Mapping[str, float]) -> int | None:
@@ -30,14 +29,3 @@ def levels_of(
     for operation in machine.with_sets:
         levels[operation.name] = level(operation, counts, owed)
     return levels
-
-
-def backlog(buffer: Buffer, counts: Mapping[str, int | None], owed: Mapping[str, float]) -> int | None:
-    """What a buffer's bound is a limit to: its count, or for a store the pieces owed from it."""
-    if buffer.is_store:
-        return buffer.for_pieces(owed_pieces(owed.get(buffer.operation, 0.0)))
-    return counts.get(buffer.name)
-
-
-def owed_pieces(owed: float) -> int:
-    return max(0, math.floor(owed + ROUNDING))

@@ -6,9 +6,13 @@ from dataclasses import dataclass, field
 from cellctl.cell.model import Machine, Outlet
 from cellctl.control.inputs import Inputs
 from cellctl.policy.copyable import Copyable
+from cellctl.policy.room import Room
 
 _MOMENTS = 16
-"""Pieces that are made within one part in this many of their time on the way are remembered together."""
+"""Pieces that are made within one part in this many of their time on the way are remembered together.
+
+That keeps the state small, and a place promised for at most 6% too long.
+"""
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,22 +21,6 @@ class Filling:
     """The last that was known."""
     on_the_way: tuple[tuple[float, int], ...] = ()
     """What that count may not show: when pieces were seen to be made, and the places that they may take."""
-
-
-@dataclass(slots=True)
-class Room:
-    pieces: int
-    """That an operation may start."""
-    rack: str
-    """The one that limits it."""
-    most: int
-    """The pieces for which that rack has room when it is as empty as it gets."""
-    is_full: bool
-    """That rack has no room, and is known to have none when what is on the way has come."""
-    clearer_s: float | None
-    """When more of what may be on the way will have been counted, if that could give room."""
-    pace_s: float
-    """The least time for each piece, if each must be counted before its place can be promised again."""
 
 
 @dataclass(slots=True)

@@ -1,5 +1,6 @@
 """What the controller keeps between steps, and what comes out of one."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -30,7 +31,7 @@ class State:
     asked_for: str | None = None
     hand_work: dict[str, HandWork] = field(default_factory=dict)
     audited: bool = True
-    """False from a start until the stored credits have been set against the counts."""
+    """False while it has the first release's credits, which are yet to be set against the counts."""
     alarms: tuple[Alarm, ...] = ()
 
     @property
@@ -58,7 +59,6 @@ class State:
         state = self.copy()
         state.exchange.resume()
         state.setbacks.resume()
-        state.audited = False
         return state
 
 
@@ -87,6 +87,8 @@ class Step:
     wake_link_s: float | None = None
     wake_work_s: float | None = None
     """Step again at the first of these times, or when an input changes."""
+    wake_from: Mapping[str, int] | None = None
+    """While it has a job: by buffer, the count from which a piece that comes may change that."""
 
     def emit(self, event: Event) -> None:
         self.events.append(event)

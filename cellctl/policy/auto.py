@@ -4,12 +4,13 @@ import math
 
 from cellctl.cell.model import Machine
 from cellctl.policy.plan import MOST_FOLLOWED, Plan
+from cellctl.policy.rates import with_rates
 from cellctl.policy.rules import Rule
 from cellctl.policy.wheel import cycle_changeover_s, depends_on_sequence
 
 
 def rule_for(machine: Machine) -> Rule:
-    machine = machine.in_use
+    machine = with_rates(machine)
     if machine.rule != "auto" and machine.operations:
         return Rule(machine, machine.rule)
     index = Rule(machine, "index")

@@ -1,83 +1,87 @@
-"""Clear-a-fraction with backoff: follow the plan, but leave its timetable while a rack is full."""
+"""Clear-a-fraction with backoff: follow the plan, but clear the buffers after a rack has been full."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import replace
-from functools import cached_property
 
-from cellctl.policy.choice import Choice, PolicyInput
+from cellctl.policy.choice import ROUNDING, Choice, IdleFor, PolicyInput, backlog
 from cellctl.policy.clearing import Clearing
 from cellctl.policy.ledger import Ledger
-from cellctl.policy.longer_runs import longer_by
-from cellctl.policy.plan_follower import MOST_SETTLED, PlanFollower
-from cellctl.policy.recovery import Recovery, found_full
+from cellctl.policy.plan_follower import PlanFollower
+from cellctl.policy.protocol import Counts, Policy
+from cellctl.policy.rates import usual_arrivals
 from cellctl.policy.rules import Rule
 
-_USUALLY_LONGER = 1.25
-"""What most racks allow a recovery's runs: for plans too large to follow, and the most for a wary machine."""
-_IN_ORDER = "clearing gained too little, and it is next in the plan's order"
 
-
-class Backoff:
+class Backoff(Policy):
     def __init__(self, rule: Rule, bounds: Mapping[str, int]) -> None:
-        self.rule = rule
-        self.follower = follower = PlanFollower(rule, bounds)
-        self.slow_movers, self.behind_above = follower.slow_movers, follower.behind_above
-        self._machine = rule.machine
+        self._machine = machine = rule.machine
         self._cycle_s = rule.cycle_s()
-        self._clearing = Clearing(rule, supervised=True)
-        # Output swings with the cycle of the machine before it too, and a bound allows for both.
-        self._swing_s = max(self._clearing.cycle_s, max(follower.blind_late_s.values()) / 2)
+        self._follower = follower = PlanFollower(rule, bounds)
+        self._clearing = clearing = Clearing(rule, supervised=True)
+        self.rule_name, self.rates_per_s = rule.name, clearing.rates_per_s
+        self._limits = [
+            (b, bounds.get(b.name, math.ceil(usual_arrivals(b, self._cycle_s)) + b.for_pieces(o.lot)))
+            for o in machine.operations
+            for b in o.buffers
+        ]
+        self.notes_above = {
+            b.name: min(limit, machine.full_at.get(b.name, limit + 1) - 1) for b, limit in self._limits
+        }
+        self._starts_early = {*follower.slow_movers, *follower.rested}
+        self.looks_from = {
+            **clearing.looks_from,
+            **{
+                b.name: 0 if b.is_store else b.for_pieces(1)
+                for name in self._starts_early
+                for b in machine.by_name[name].buffers
+            },
+        }
 
     def decide(self, ledger: Ledger, seen: PolicyInput) -> Choice | None:
         recovery = ledger.recovery
-        recovering = recovery is not None and not recovery.is_over
-        if recovery is not None and not recovering:
-            recovery = recovery.on_plan(seen.now_s, ledger.worked_s, self._machine.load, ledger.was_halted)
-        if seen.backed_up if recovering else seen.full or seen.was_backed_up:
-            recovery = found_full(recovery, seen.now_s, self._cycle_s, self._swing_s)
-        if recovery is not None and not recovery.is_over:
-            if self._may_return(recovery, seen):
-                recovery = replace(recovery, returned_s=seen.now_s)
-            elif None not in seen.levels.values():  # The plan needs no counts, and clearing does.
-                return self._recover(ledger, seen, recovery)
-        return self.follower.decide(ledger, seen, recovery)
-
-    def _may_return(self, recovery: Recovery, seen: PolicyInput) -> bool:
-        """Not with a backlog, which the plan's own catch-up would push into the next rack."""
-        machine, usual_s = self._machine, self.follower.blind_late_s
-        return (
-            not seen.full
-            and seen.now_s >= recovery.full_s + recovery.calm_s(self._cycle_s)
-            and all(
-                level is not None
-                and level <= usual_s[name] * machine.rates_per_s[name] + machine.by_name[name].lot
-                for name, level in seen.levels.items()
+        if seen.full:
+            recovery = recovery.after(
+                "backed_up" if self._clearing.is_backed_up(seen) else "no_room", seen.now_s
             )
-        )
-
-    def _recover(self, ledger: Ledger, seen: PolicyInput, recovery: Recovery) -> Choice | None:
-        """The plan's timetable would sit out long quotas for which there is no room, and regain nothing."""
-        clearing, levels = self._clearing, seen.levels
-        cramped = seen.backed_up or any(room < (levels.get(name) or 0) for name, room in seen.rooms.items())
-        if ledger.was_halted:
-            recovery = recovery.after_stop()
-        recovery = recovery.judged(seen.now_s, ledger.worked_s, self._machine.load, self._swing_s, cramped)
-        choice: Choice | None
-        if recovery.by_plan and seen.asked_for is None and (candidates := clearing.candidates(seen)):
-            credits = self.follower.credits_after(recovery, seen)
-            planned, after = self.follower.next_in_plan(credits, seen.current, candidates)
-            name, carried = planned.operation, recovery.carried
-            factor = min(self._longer_by, _USUALLY_LONGER) if recovery.wary else self._longer_by
-            pieces = factor * planned.commitment.pieces + carried.get(name, 0.0)
-            quota = self._machine.by_name[name].in_packs(int(pieces))
-            choice = clearing.run(ledger, seen, name, [quota], _IN_ORDER, planned.scores)
-            recovery = replace(recovery, credits=after, carried=carried | {name: pieces - quota})
+        elif (
+            recovery.mode == "clearing"
+            and recovery.has_lasted(seen.now_s, self._cycle_s)
+            and self._is_low(seen)
+        ):
+            recovery = recovery.after("calm", seen.now_s)
+        if recovery.mode == "on_plan" or None in seen.levels.values():  # Only clearing needs counts.
+            choice = self._follower.decide(ledger, seen)
         else:
-            choice = clearing.decide(ledger, seen)
+            choice = self._clearing.decide(ledger, seen)
         if choice is not None:
             choice.commitment.recovery = recovery
         return choice
 
-    @cached_property
-    def _longer_by(self) -> float:
-        return longer_by(self.rule) if len(self._machine.rates_per_s) <= MOST_SETTLED else _USUALLY_LONGER
+    def _is_low(self, seen: PolicyInput) -> bool:
+        """The plan's own catch-up would push a backlog into the next rack."""
+        usual_s, by_name = self._follower.blind_late_s, self._machine.by_name
+        return all(
+            level is not None and level <= usual_s[name] * self.rates_per_s[name] + by_name[name].lot
+            for name, level in seen.levels.items()
+        )
+
+    def note(self, ledger: Ledger, counts: Counts, work_s: float) -> None:
+        # A rack is fullest as its run starts, which no decision sees.
+        if any(name not in self._machine.fills for name in self._machine.full_racks(counts)):
+            ledger.note_backed_up(work_s)
+        for buffer, limit in self._limits:
+            waiting = backlog(buffer, counts, ledger.owed)
+            if waiting is not None and waiting > limit:
+                ledger.note_excess(buffer.operation, -(-(waiting - limit) // buffer.per_piece))
+
+    def may_end_wait(self, ledger: Ledger, seen: PolicyInput, idle_for: IdleFor) -> bool:
+        return bool(seen.full) or (idle_for != "budget" and any(map(seen.levels.get, self._starts_early)))
+
+    def next_look_s(self, ledger: Ledger, seen: PolicyInput) -> float:
+        """A slow mover's piece must wait until its operation is no longer ahead of the plan."""
+        ahead = ((name, -ledger.credits.get(name, 0.0)) for name in self._follower.slow_movers)
+        waits_s = (by / self.rates_per_s[name] for name, by in ahead if by > ROUNDING and seen.levels[name])
+        return seen.now_s + min(waits_s, default=math.inf)
+
+    def late_s(self, ledger: Ledger, seen: PolicyInput) -> float:
+        return self._follower.late_s(ledger, seen)

@@ -1,12 +1,13 @@
 """What a policy is asked, and what it answers."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from cellctl.cell.model import Machine, Operation
+from cellctl.cell.model import Buffer, Machine, Operation
 from cellctl.policy.ledger import Commitment
+from cellctl.policy.room import Room
 
 ROUNDING = 1e-7
 """Of a piece: sums of floats that should be whole are taken as whole."""
@@ -27,20 +28,14 @@ class PolicyInput:
     asked_for: str | None = None
     barred: Collection[str] = ()
     """Operations that are no candidates: they are being refused, or have no room."""
-    rooms: dict[str, int] = field(default_factory=dict)
-    """The pieces that each operation has room for, where that is limited."""
+    rooms: Mapping[str, Room] = field(default_factory=dict)
+    """By operation, where room is limited."""
     short_of_room: Collection[str] = ()
-    """Operations that must wait for room: it is less than their least run, or rework needs it first."""
-    ripe: Collection[str] = ()
-    """Operations whose run could grow little by waiting, since a rack before or after them limits it."""
-    turn: str | None = None
-    """Goes first if it can. Where room hides how long buffers are, no score would ever favour some."""
-    full: bool = False
-    """A rack before or after the machine is full."""
-    backed_up: bool = False
-    """One before it is, and not because the machine itself has just filled it."""
-    was_backed_up: bool = False
-    """At some time since the last decision."""
+    """Operations whose room is less than their least run."""
+    full: Collection[str] = ()
+    """The racks before and after the machine that are full."""
+    decisions: int = 0
+    """How many the machine has taken."""
 
 
 @dataclass(slots=True)
@@ -74,3 +69,14 @@ def due_from(planned: Machine, operation: Operation, current: str | None) -> flo
         return 1.0
     meanwhile = operation.rate_per_s * planned.changeover_s(current, operation.name)
     return max(1.0, 1 + (operation.lot - 1) * (1 - operation.load) - meanwhile)
+
+
+def backlog(buffer: Buffer, counts: Mapping[str, int | None], owed: Mapping[str, float]) -> int | None:
+    """What a buffer's bound is a limit to: its count, or for a store the pieces owed from it."""
+    if buffer.is_store:
+        return buffer.for_pieces(owed_pieces(owed.get(buffer.operation, 0.0)))
+    return counts.get(buffer.name)
+
+
+def owed_pieces(owed: float) -> int:
+    return max(0, math.floor(owed + ROUNDING))

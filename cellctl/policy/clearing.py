@@ -3,23 +3,28 @@
 import math
 from itertools import permutations
 
+from cellctl.cell.model import Operation
 from cellctl.policy.choice import ASKED_FOR, Choice, PolicyInput, clearing_quota
 from cellctl.policy.ledger import Commitment, Ledger
+from cellctl.policy.protocol import Policy
+from cellctl.policy.rates import rates_per_s
 from cellctl.policy.rules import REASONS, Rule, winner
+from cellctl.policy.turns import ripe, whose_turn, without_room
 
-_LONG_CYCLES = 1.5
-"""Under `supervised`, a buffer is long when it holds this many cycles' arrivals."""
+_SUPERVISED_CYCLES = 1.5
+"""A buffer is long, and a run is capped, at so many cycles' arrivals. At 1, no run could regain anything."""
 _MOST_RACKFULS = 10
+"""Under `clear`. By then the changeover costs each piece a tenth of what it does in a run of one rackful."""
 _LONG = "its buffer is long, and has been so for the longest"
 _RIPE = "racks keep the runs short, and it has waited the longest"
 _TURN = "racks keep the runs short, and it is its turn"
 
 
-class Clearing:
+class Clearing(Policy):
     def __init__(self, rule: Rule, supervised: bool) -> None:
         self.rule = rule
-        self.slow_movers: tuple[str, ...] = ()
-        self.behind_above: dict[str, int] = {}
+        self.rule_name, self.rates_per_s = rule.name, rates_per_s(rule.machine)
+        self.looks_from = rule.machine.full_at if rule.budget else {}
         self._machine = rule.machine
         self._supervised = supervised
         self.cycle_s = max(rule.cycle_s(), _cycle_with_racks_s(rule))
@@ -29,28 +34,26 @@ class Clearing:
             if b.capacity and b.name in rule.machine.full_at
         }
 
-    def candidates(self, seen: PolicyInput) -> list[str]:
-        """The operations that have pieces and room for a run."""
-        return [
-            name
-            for name, level in seen.levels.items()
-            if level and level >= self._machine.by_name[name].lot and seen.rooms.get(name, 1)
-            if name not in seen.barred and name not in seen.short_of_room
-        ]
+    def is_backed_up(self, seen: PolicyInput) -> bool:
+        """A rack before the machine is full, and not because the machine itself has just filled it."""
+        return any(rack not in self._machine.fills for rack in seen.full)
 
     def decide(self, ledger: Ledger, seen: PolicyInput) -> Choice | None:
+        machine = self._machine
         levels = {name: level for name, level in seen.levels.items() if level is not None}
+        waiting_for_room = without_room(machine, seen)
+        candidates = [n for n in levels if levels[n] >= machine.by_name[n].lot and n not in waiting_for_room]
         for name, room in seen.rooms.items():
-            if levels.get(name, 0) > room:
-                levels[name] = room
-        candidates = self.candidates(seen)
+            if levels.get(name, 0) > room.pieces:
+                levels[name] = room.pieces
         # Choosing among the known counts alone would treat an unknown one as zero.
         if seen.asked_for is None and (len(levels) < len(seen.levels) or not candidates):
             return None
         excess = self._excess(levels) if self._supervised else {}
+        limited = ripe(machine, seen)
         # However small its racks, an operation has its turn.
-        queue = [name for name in ledger.queue if name in excess or (seen.ripe and name in candidates)]
-        queue += [name for name in seen.ripe if name not in queue and name not in excess]
+        queue = [name for name in ledger.queue if name in excess or (limited and name in candidates)]
+        queue += [name for name in limited if name not in queue and name not in excess]
         queue += sorted(
             (name for name in excess if name not in queue),
             key=lambda name: -excess[name] / self._machine.by_name[name].rate_per_s,
@@ -58,70 +61,56 @@ class Clearing:
         scores = {} if seen.asked_for else self.rule.scores(levels, candidates, seen.current)
         if seen.asked_for is not None:
             chosen, reason = seen.asked_for, ASKED_FOR
-        elif seen.turn in scores:
-            chosen, reason = seen.turn, _TURN
+        elif (turn := whose_turn(machine, seen)) in scores:
+            chosen, reason = turn, _TURN
         elif waiting := [name for name in queue if name in scores]:
             chosen, reason = waiting[0], _LONG if waiting[0] in excess else _RIPE
             # Small racks can keep the queue from ever emptying, so it takes in the best of the rest.
-            if all(name in seen.ripe for name in waiting):
+            if all(name in limited for name in waiting):
                 rest = {name: score for name, score in scores.items() if name not in queue}
                 queue += [winner(rest)] if rest else []
         else:
             chosen = winner(scores)
             reason = REASONS[self.rule.name] if len(scores) > 1 else "it is the only one with pieces waiting"
 
-        operation = self._machine.by_name[chosen]
-        rackful, limits = self._rackfuls.get(chosen), []
-        if self._supervised:
-            excess_s = sum(self._machine.by_name[name].time_s * pieces for name, pieces in excess.items())
-            stretch_s = math.sqrt(excess_s / self._machine.load * self.cycle_s)
-            cap = math.ceil(operation.rate_per_s * _LONG_CYCLES * (self.cycle_s + stretch_s))
-            # Only a full rack tells a machine of a backlog before it, so each fills the next in turn.
-            room = seen.rooms.get(chosen, 0)
-            behind = seen.backed_up or (seen.levels[chosen] or 0) > cap + 2 * room
-            if rackful and (behind or chosen in seen.ripe):
-                cap = max(cap, clearing_quota(operation, rackful))
-            limits.append(max(cap, 2 * room) if behind else cap)
-        elif rackful:  # A backlog before it would keep it from emptying.
-            limits.append(clearing_quota(operation, _MOST_RACKFULS * rackful))
-        choice = self.run(ledger, seen, chosen, limits, reason, scores)
-        choice.commitment.queue = tuple(name for name in queue if name != chosen)
-        return choice
-
-    def run(
-        self,
-        ledger: Ledger,
-        seen: PolicyInput,
-        chosen: str,
-        limits: list[int],
-        reason: str,
-        scores: dict[str, float],
-    ) -> Choice:
-        """Until the buffer is empty, or the least of `limits` is made."""
-        operation, limits = self._machine.by_name[chosen], list(limits)
-        start_s, next_changeover_s = self._within_budget(ledger, seen, chosen)
-        before_s = start_s - seen.now_s + self.rule.real.changeover_s(seen.current, chosen)
+        start_s, next_changeover_s = seen.now_s, ledger.next_changeover_s
+        changeover_s = self.rule.real.changeover_s(seen.current, chosen)
+        if self.rule.budget and chosen != seen.current:
+            at_once = seen.asked_for is not None or bool(seen.full)
+            start_s, next_changeover_s = self.rule.budget.admit(
+                changeover_s, next_changeover_s, seen.now_s, at_once, self.cycle_s
+            )
+        operation = machine.by_name[chosen]
+        limits = self._caps(operation, seen, excess, chosen in limited)
         if chosen in ledger.owed:
+            before_s = start_s - seen.now_s + changeover_s
             limits.append(clearing_quota(operation, ledger.owed[chosen] + operation.rate_per_s * before_s))
         elif operation.multiple > 1:  # Only pieces that are there make sure of whole packs.
             limits.append(seen.levels[chosen] or 0)
         quota = max(operation.lot, operation.in_packs(min(limits))) if limits else None
-        commitment = Commitment(chosen, seen.now_s, next_changeover_s=next_changeover_s)
+        rest_of_queue = tuple(name for name in queue if name != chosen)
+        commitment = Commitment(chosen, seen.now_s, queue=rest_of_queue, next_changeover_s=next_changeover_s)
         return Choice(commitment, quota, 0.0, start_s, reason, scores, idle_for="budget")
 
-    def _within_budget(self, ledger: Ledger, seen: PolicyInput, chosen: str) -> tuple[float, float | None]:
-        """When the job may start, and the next changeover after it. Long runs save up for a cycle."""
-        allowed_s, now_s = ledger.next_changeover_s, seen.now_s
-        if self._machine is self.rule.real or chosen == seen.current:
-            return now_s, allowed_s
-        spacing_s = self._machine.changeover_s(seen.current, chosen) / (1 - self._machine.load)
-        if allowed_s is None or seen.asked_for is not None or seen.full:  # A budget never costs output.
-            return now_s, min(now_s, allowed_s or now_s) + spacing_s
-        start_s = min(max(now_s, allowed_s), now_s + self.cycle_s)  # A new cell file may allow more.
-        return start_s, min(max(allowed_s, start_s - self.cycle_s), start_s) + spacing_s
+    def _caps(
+        self, operation: Operation, seen: PolicyInput, excess: dict[str, float], is_ripe: bool
+    ) -> list[int]:
+        """What ends a run before its buffer is empty."""
+        name, rackful = operation.name, self._rackfuls.get(operation.name)
+        if not self._supervised:  # A backlog before a rack would keep it from emptying.
+            return [clearing_quota(operation, _MOST_RACKFULS * rackful)] if rackful else []
+        excess_s = sum(self._machine.by_name[other].time_s * pieces for other, pieces in excess.items())
+        stretch_s = math.sqrt(excess_s / self._machine.load * self.cycle_s)
+        cap = math.ceil(operation.rate_per_s * _SUPERVISED_CYCLES * (self.cycle_s + stretch_s))
+        # Only a full rack tells a machine of a backlog before it, so each fills the next in turn.
+        room = seen.rooms[name].pieces if name in seen.rooms else 0
+        behind = self.is_backed_up(seen) or (seen.levels[name] or 0) > cap + 2 * room
+        if rackful and (behind or is_ripe):
+            cap = max(cap, clearing_quota(operation, rackful))
+        return [max(cap, 2 * room) if behind else cap]
 
     def _excess(self, levels: dict[str, int]) -> dict[str, float]:
-        long_s = _LONG_CYCLES * self.cycle_s
+        long_s = _SUPERVISED_CYCLES * self.cycle_s
         over = {
             name: level - self._machine.by_name[name].rate_per_s * long_s for name, level in levels.items()
         }

@@ -5,11 +5,14 @@ import math
 from cellctl.cell.model import Operation
 from cellctl.policy.choice import ROUNDING, Choice, PolicyInput
 from cellctl.policy.ledger import Commitment, Ledger
+from cellctl.policy.protocol import Policy
+from cellctl.policy.rates import rates_per_s
 from cellctl.policy.rules import Rule
 
 _RUN_S = 3600.0
 """Even so each run has a quota, so that it ends without the controller."""
 _LEAST_QUOTA = 20
+"""A run that has starved may sit out a piece's time at its end, which is then at most 5% of it."""
 _STORE_RUN_S = 300.0
 """From a store, a run makes this much of demand at a time, so output leads demand by no more."""
 
@@ -18,11 +21,9 @@ def store_lot(operation: Operation) -> int:
     return max(operation.lot, operation.in_packs(math.floor(operation.rate_per_s * _STORE_RUN_S)))
 
 
-class Dedicated:
+class Dedicated(Policy):
     def __init__(self, rule: Rule) -> None:
-        self.rule = rule
-        self.slow_movers: tuple[str, ...] = ()
-        self.behind_above: dict[str, int] = {}
+        self.rule_name, self.rates_per_s = rule.name, rates_per_s(rule.machine)
         (self._operation,) = rule.machine.operations
 
     def decide(self, ledger: Ledger, seen: PolicyInput) -> Choice | None:

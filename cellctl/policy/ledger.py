@@ -12,9 +12,9 @@ from cellctl.cell.model import Machine
 from cellctl.policy.copyable import Copyable
 from cellctl.policy.recovery import Recovery
 
-_RUNS_LEFT_OVER = 6
-_FEW_LEFT = 0.125
-"""Of a run's quota. Calm plans leave so many too, and working those off could fill the next rack."""
+_NEVER_FULL = Recovery()
+Rates = Mapping[str, float]
+"""Pieces a second, by operation."""
 
 
 @dataclass(slots=True)
@@ -32,7 +32,7 @@ class Commitment:
     """As the plan is charged it."""
     piece_s: float = 0.0
     queue: tuple[str, ...] = ()
-    recovery: Recovery | None = None
+    recovery: Recovery = _NEVER_FULL
     next_changeover_s: float | None = None
 
 
@@ -49,37 +49,21 @@ class Ledger(Copyable):
     """The most sets by which each operation passed its bound when it was last behind."""
     queue: tuple[str, ...] = ()
     """Under `supervised`, the operations with long buffers, first come first."""
-    recovery: Recovery | None = None
-    """The present one, or else the last."""
+    recovery: Recovery = _NEVER_FULL
     next_changeover_s: float | None = None
-    """Without a plan: the earliest time at which the budget allows one."""
-    left_over: dict[str, tuple[int, int]] = field(default_factory=dict)
-    """Since a fault: how many runs in a row left pieces in each buffer, and the fewest that they left."""
+    """The time up to which changeovers outside a plan have used the budget."""
     owed: dict[str, float] = field(default_factory=dict)
     """Demand so far less production so far, for the operations that draw from a store."""
     owed_at_s: float = 0.0
-    worked_s: float = 0.0
-    """The declared time of all the pieces made in runs."""
-    met_until_s: dict[str, float] = field(default_factory=dict)
-    """The time up to which output has met demand, for operations whose racks can be full unseen."""
-    was_full: bool = False
-    """One of its racks has been full since the last decision."""
-    was_halted: bool = False
-    """The machine has been down, blocked or out of sight since then."""
-
-    @property
-    def last_recovery(self) -> Recovery | None:
-        return (self.commitment or self).recovery
 
     @property
     def is_recovering(self) -> bool:
-        recovery = self.last_recovery
-        return recovery is not None and not recovery.is_over
+        return (self.commitment or self).recovery.mode == "clearing"
 
-    def due(self, machine: Machine, first_credit: Callable[[str], float]) -> dict[str, float]:
+    def due(self, rates: Rates, first_credit: Callable[[str], float]) -> dict[str, float]:
         """Every operation's credit at the plan clock."""
         known = self.credits
-        credits = {name: known[name] if name in known else first_credit(name) for name in machine.by_name}
+        credits = {name: known[name] if name in known else first_credit(name) for name in rates}
         for name, owed in self.owed.items():
             # A store never starves, so only this keeps output to demand.
             if name in credits and credits[name] > owed + 1e-3:
@@ -87,13 +71,13 @@ class Ledger(Copyable):
         return credits
 
     def commit(self, commitment: Commitment) -> None:
-        self.commitment, self.was_full, self.was_halted = commitment, False, False
+        self.commitment = commitment
 
     def cancel(self) -> None:
         """Nothing of the job was done."""
         self.commitment = None
 
-    def settle(self, machine: Machine, used: float = math.inf, latest_s: float = math.inf) -> None:
+    def settle(self, rates: Rates, used: float = math.inf, latest_s: float = math.inf) -> None:
         """The changeover was done, and so much of the quota. The plan clock stops at `latest_s`."""
         job, self.commitment = self.commitment, None
         if job is None:
@@ -102,16 +86,16 @@ class Ledger(Copyable):
         span_s = job.changeover_s + pieces * job.piece_s
         if span_s > latest_s - job.clock_s:
             span_s = latest_s - job.clock_s
-        self.credits = later(job.credits, machine, span_s)
+        self.credits = later(job.credits, rates, span_s)
         if job.operation in self.credits:
             self.credits[job.operation] -= pieces
         self.clock_s, self.queue, self.recovery = job.clock_s + span_s, job.queue, job.recovery
         self.next_changeover_s = job.next_changeover_s
 
-    def end_wait(self, machine: Machine, work_s: float) -> None:
+    def end_wait(self, rates: Rates, work_s: float) -> None:
         """A job is given up while it waits. The plan has had that time, and no changeover was spent."""
         if self.commitment is not None and self.commitment.credits:
-            self.settle(machine, 0, work_s)
+            self.settle(rates, 0, work_s)
         else:
             self.cancel()
 
@@ -130,11 +114,11 @@ class Ledger(Copyable):
         elif sets > self.over.get(operation, 0):
             self.over = self.over | {operation: sets}
 
-    def note_full(self) -> None:
-        self.was_full = True
-
-    def note_halt(self) -> None:
-        self.was_halted = True
+    def note_backed_up(self, work_s: float) -> None:
+        """A rack before the machine is full. That holds whether its job is carried out or cancelled."""
+        self.recovery = self.recovery.after("backed_up", work_s)
+        if self.commitment is not None:
+            self.commitment = replace(self.commitment, recovery=self.recovery)
 
     def note_lowest(self, operation: str, sets: int) -> None:
         """An operation stays behind until a run finds its buffer empty."""
@@ -142,43 +126,15 @@ class Ledger(Copyable):
             others = {name: left for name, left in self.behind.items() if name != operation}
             self.behind = others | ({operation: sets} if sets else {})
 
-    def note_run(self, machine: Machine, name: str, quota: int, lowest: int) -> None:
-        """A job has ended, in which its buffer came down to `lowest` sets."""
-        had_fault = self.recovery or (self.over and machine.full_at)
-        if (self.behind or had_fault) and (operation := machine.in_use.by_name.get(name)):
-            left = operation.in_packs(lowest)
-            self.note_lowest(name, left)
-            if had_fault:
-                self.note_left_over(name, left if left > _FEW_LEFT * quota else 0)
-
-    def note_left_over(self, operation: str, sets: int) -> None:
-        """A stop leaves pieces that the plan would never take, and a rack can't pass its bound to show that.
-
-        So a buffer that run after run leaves pieces in is behind too, by as many as were always left.
-        """
-        runs, least = self.left_over.get(operation, (0, sets))
-        runs, least = (runs + 1, min(least, sets)) if sets and not self.is_recovering else (0, 0)
-        rest = {name: it for name, it in self.left_over.items() if name != operation}
-        self.left_over = rest | ({operation: (runs, least)} if 0 < runs < _RUNS_LEFT_OVER else {})
-        if runs == _RUNS_LEFT_OVER:
-            self.note_excess(operation, -(-least // 2))
-            self.note_lowest(operation, sets)
-
-    def add_demand(self, rates_per_s: Mapping[str, float], work_s: float, begun: bool) -> None:
+    def add_demand(self, rates_per_s: Rates, work_s: float, begun: bool) -> None:
         if rates_per_s:
             span_s = max(0.0, work_s - self.owed_at_s) if begun else 0.0
             self.owed = {name: self.owed.get(name, 0.0) + rate * span_s for name, rate in rates_per_s.items()}
         self.owed_at_s = work_s
 
-    def count_made(self, operation: str, pieces: int, time_s: float = 0.0) -> None:
-        self.worked_s += pieces * time_s
+    def count_made(self, operation: str, pieces: int) -> None:
         if operation in self.owed:
             self.owed = self.owed | {operation: self.owed[operation] - pieces}
-
-    def count_met(self, operation: str, demand_s: float, work_s: float) -> None:
-        """It has made so much time's demand. Being ahead is no store for later."""
-        until_s = min(work_s, self.met_until_s.get(operation, work_s) + demand_s)
-        self.met_until_s = self.met_until_s | {operation: until_s}
 
     def correct_owed(self, operation: str, owed: float) -> None:
         """More that is owed is due at once. Less needs no entry, as no credit counts for more than that."""
@@ -193,30 +149,27 @@ class Ledger(Copyable):
 
         def restated(credits: dict[str, float], clock_s: float) -> dict[str, float]:
             return {
-                o.name: credits.get(o.name, 0.0)
+                o.name: credits.get(o.name, -o.rate_per_s * o.rested_s)
                 + (before.by_name[o.name].rate_per_s - o.rate_per_s) * (work_s - clock_s)
-                for o in after.in_use.operations
-                if credits
+                for o in after.operations
+                if credits and o.rate_per_s
             }
 
         self.credits = restated(self.credits, self.clock_s)
         if (job := self.commitment) is not None:
             self.commitment = replace(job, credits=restated(job.credits, job.clock_s))
 
-    def keep_only(self, machine: Machine) -> None:
+    def keep_only(self, machine: Machine, known: Rates) -> None:
         """Drop what another version of the cell file had, and this one has not."""
-        known = machine.in_use.by_name
         self.credits = {name: credit for name, credit in self.credits.items() if name in known}
         self.behind = {name: left for name, left in self.behind.items() if name in known}
         self.over = {name: sets for name, sets in self.over.items() if name in known}
-        self.left_over = {name: it for name, it in self.left_over.items() if name in known}
-        self.met_until_s = {name: it for name, it in self.met_until_s.items() if name in known}
         self.owed = {o.name: self.owed.get(o.name, 0.0) for o in machine.operations if o.from_store}
 
 
-def later(credits: dict[str, float], machine: Machine, span_s: float) -> dict[str, float]:
+def later(credits: dict[str, float], rates: Rates, span_s: float) -> dict[str, float]:
     """The credits when so much more has been demanded."""
-    rates, then = machine.rates_per_s, credits.copy()  # A copy is much quicker than a dictionary that grows.
+    then = credits.copy()  # A copy is much quicker than a dictionary that grows.
     for name, credit in credits.items():
         if name in rates:
             then[name] = credit + rates[name] * span_s

@@ -1,8 +1,7 @@
 """Follow the plan that the machine would have alone, and catch up on it."""
 
 import math
-from collections.abc import Collection, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 
 from cellctl.cell.model import Operation
 from cellctl.policy.choice import (
@@ -17,57 +16,41 @@ from cellctl.policy.choice import (
 )
 from cellctl.policy.ledger import Commitment, Ledger, later
 from cellctl.policy.plan import Plan
-from cellctl.policy.recovery import Recovery
+from cellctl.policy.rates import rates_per_s
 from cellctl.policy.rules import REASONS, Rule, winner
 from cellctl.policy.slow_movers import REASON, ahead_of_plan, slow_movers
 
 _ON_TIME_S = 1e-3
 """Less lateness than this is rounding, and must not disturb the plan from which the bounds are computed."""
 _BACKLOG_GAIN = 1.5
-"""How much of the machine's spare time a backlog of one cycle's arrivals may claim, roughly."""
+"""Of the machine's spare time, what a backlog of one cycle's arrivals claims: 1.5 / sqrt(2), so about all."""
 _OVER_GAIN = 2
-"""A backlog counts for at most this many times the pieces by which its buffer passed its bound."""
-_LONG_CYCLES = 2
-"""A buffer without a bound is taken to be behind when it holds this many cycles' arrivals."""
-_ALIKE = 0.01
-"""Credits that differ by this part lead to the same order."""
-_MOST_PASSED_OVER = 16
-MOST_SETTLED = 100
+"""A buffer is half full on average, so one that passed its bound by a piece may hold two too many."""
+_MOST_SETTLED = 100
 """Following the plan of more operations than this would hold up a decision."""
-_KEEPS_ORDER = "it is catching up, and keeps to the plan's usual order"
 
 
 class PlanFollower:
     def __init__(self, rule: Rule, bounds: Mapping[str, int]) -> None:
         self.rule = rule
         self._machine = machine = rule.machine
-        self._rates = machine.rates_per_s
+        self._rates = rates_per_s(machine)
         self._cycle_s = rule.cycle_s()
         self._has_lots = any(operation.lot > 1 for operation in machine.operations)
         self._ones = dict.fromkeys(self._rates, 1.0)
         self.slow_movers = slow_movers(machine)
-        self.behind_above = {
-            b.name: bounds.get(
-                b.name,
-                math.ceil(_LONG_CYCLES * b.rate_per_s * self._cycle_s)
-                + b.for_pieces(machine.by_name[b.operation].lot),
-            )
-            for b in machine.buffers
-        }
+        self.rested = [operation.name for operation in machine.operations if operation.rested_s]
         # How late a machine may take itself to be for the sake of a buffer whose count is unknown.
         self.blind_late_s = {
             o.name: max(self._cycle_s, *(bounds.get(b.name, 0) / b.rate_per_s for b in o.buffers))
             for o in machine.operations
         }
 
-    def decide(self, ledger: Ledger, seen: PolicyInput, recovery: Recovery | None) -> Choice | None:
+    def decide(self, ledger: Ledger, seen: PolicyInput) -> Choice | None:
         machine, rates = self._machine, self._rates
         credits = ledger.credits
-        if ledger.owed or credits.keys() != rates.keys():
-            opening = {} if credits or recovery is None else self.credits_after(recovery, seen)
-            credits = ledger.due(
-                machine, lambda name: opening[name] if opening else self._first_credit(name, seen)
-            )
+        if ledger.owed or self.rested or credits.keys() != rates.keys():
+            credits = self._credits(ledger, seen)
         late_s = self.late_s(ledger, seen)
         clock_s = seen.now_s - late_s
 
@@ -86,10 +69,10 @@ class PlanFollower:
             if not candidates:
                 wait_s, first = min(((due[name] - credits[name]) / rates[name], name) for name in allowed)
                 if self.slow_movers and wait_s > late_s + _ON_TIME_S:
-                    present = later(credits, machine, late_s)
+                    present = later(credits, rates, late_s)
                     if early := ahead_of_plan(machine, self.slow_movers, present, seen):
-                        return self._one_piece(early, present, seen, recovery)
-                credits = later(credits, machine, wait_s) | {first: due[first]}
+                        return self._one_piece(early, present, seen)
+                credits = later(credits, rates, wait_s) | {first: due[first]}
                 candidates = [name for name in allowed if credits[name] >= due[name] - ROUNDING]
                 clock_s += wait_s
                 late_s = max(0.0, late_s - wait_s)
@@ -98,22 +81,16 @@ class PlanFollower:
             scores = self.rule.scores(credits, candidates, seen.current)
             chosen = winner(scores)
             reason = REASONS[self.rule.name] if len(scores) > 1 else "it is the only one with pieces due"
-            # Longer runs can tip a plan into another order for good, with far more stock. In a fixed order,
-            # credits come back to what they were.
-            if recovery is not None and (recovery.credits or late_s or ledger.behind):
-                usual, after = self.next_in_plan(recovery.credits or credits, seen.current, rates.keys())
-                is_back = not (late_s or ledger.behind) and self._alike(usual.commitment.credits, credits)
-                keeps_order = usual.operation in candidates and not is_back
-                recovery = replace(recovery, credits=after if keeps_order else {})
-                if keeps_order and usual.operation != chosen:
-                    chosen, reason = usual.operation, _KEEPS_ORDER
 
         operation = machine.by_name[chosen]
         real_s = self.rule.real.changeover_s(seen.current, chosen)
         # No budget keeps an operator waiting, nor pieces that are there when the plan begins.
         unbudgeted = seen.asked_for is not None or (not ledger.credits and any(seen.levels.values()))
-        unbudgeted |= machine is self.rule.real
-        changeover_s = real_s if unbudgeted else machine.changeover_s(seen.current, chosen)
+        changeover_s = real_s
+        if self.rule.budget and not unbudgeted:
+            changeover_s = machine.changeover_s(seen.current, chosen)
+            if ledger.next_changeover_s is not None:  # Changeovers outside the plan have used that time.
+                changeover_s += min(max(0.0, ledger.next_changeover_s - clock_s), late_s + self._cycle_s)
         idle_s = changeover_s - real_s  # It is the first thing that a late machine gives up.
         extra_s = self._extra_s(max(real_s, operation.time_s), late_s - idle_s) if late_s > idle_s else 0.0
         meanwhile = rates[chosen] * (changeover_s + extra_s)
@@ -129,64 +106,40 @@ class PlanFollower:
             quota += operation.in_packs(
                 self._backlog_pieces(operation, ledger, late_s) + operation.multiple - 1
             )
-        commitment = Commitment(
-            chosen, clock_s, credits, planned, changeover_s + extra_s, operation.time_s, (), recovery
-        )
+        commitment = Commitment(chosen, clock_s, credits, planned, changeover_s + extra_s, operation.time_s)
         start_s = clock_s + idle_s if clock_s + idle_s > seen.now_s else seen.now_s
         return Choice(commitment, quota, operation.time_s, start_s, reason, scores, late_s, extra_s, idle_for)
 
-    def next_in_plan(
-        self, credits: dict[str, float], current: str | None, candidates: Collection[str]
-    ) -> tuple[Choice, dict[str, float]]:
-        """An undisturbed plan's first run that can start, and the credits after it and those before."""
-        plan = Ledger(0.0, credits)
-        levels: dict[str, int | None] = dict.fromkeys(self._rates, 0)
-        passed_over = 0
-        while True:
-            barred = self._rates.keys() - candidates if passed_over == _MOST_PASSED_OVER else ()
-            choice = self.decide(plan, PolicyInput(plan.clock_s, levels, current, None, barred), None)
-            assert choice is not None
-            plan.commit(choice.commitment)
-            plan.settle(self._machine)
-            if choice.operation in candidates:
-                return choice, plan.credits
-            current, passed_over = choice.operation, passed_over + 1
-
-    def _alike(self, credits: Mapping[str, float], others: Mapping[str, float]) -> bool:
-        return all(
-            abs(credits[o.name] - others[o.name]) <= o.lot + _ALIKE * credits[o.name]
-            for o in self._machine.operations
-        )
-
-    def _one_piece(
-        self, name: str, credits: dict[str, float], seen: PolicyInput, recovery: Recovery | None
-    ) -> Choice:
+    def _one_piece(self, name: str, credits: dict[str, float], seen: PolicyInput) -> Choice:
         """It is charged to its credit, so the run that was planned for it never falls due."""
         changeover_s, time_s = (
             self._machine.changeover_s(seen.current, name),
             self._machine.by_name[name].time_s,
         )
         idle_s = changeover_s - self.rule.real.changeover_s(seen.current, name)
-        commitment = Commitment(name, seen.now_s, credits, 1, changeover_s, time_s, (), recovery)
+        commitment = Commitment(name, seen.now_s, credits, 1, changeover_s, time_s)
         return Choice(commitment, 1, time_s, seen.now_s + idle_s, REASON, idle_for="budget")
 
-    def _first_credit(self, name: str, seen: PolicyInput) -> float:
-        """Real cells don't start empty. Beyond one cycle's worth, what waits is left to catch-up."""
-        lot = self._machine.by_name[name].lot
-        return float(
-            min(
-                seen.levels[name] or 0,
-                max(math.floor(self._rates[name] * self._cycle_s), lot if lot > 1 else 0),
-            )
-        )
+    def _credits(self, ledger: Ledger, seen: PolicyInput) -> dict[str, float]:
+        if not ledger.credits and ledger.recovery.full_s is not None and len(self._rates) <= _MOST_SETTLED:
+            # A plan that began again with what waits could settle in another order, with more stock for good.
+            return ledger.due(self._rates, Plan(self.rule).settle(seen.current).__getitem__)
+        credits = ledger.due(self._rates, lambda name: self._first_credit(name, seen))
+        for name in self.rested:
+            if seen.levels[name] and credits[name] < -1:  # Pieces were already resting when the plan began.
+                credits[name] = self._first_credit(name, seen)
+        return credits
 
-    def credits_after(self, recovery: Recovery, seen: PolicyInput) -> dict[str, float]:
-        """A plan that began with what waits could settle in another order, with more stock for good."""
-        if recovery.credits.keys() == self._rates.keys():
-            return recovery.credits
-        if len(self._rates) > MOST_SETTLED:
-            return {name: self._first_credit(name, seen) for name in self._rates}
-        return Plan(self.rule).settle(seen.current)
+    def _first_credit(self, name: str, seen: PolicyInput) -> float:
+        """Real cells don't start empty. Beyond one cycle's worth, what waits is left to catch-up.
+
+        Where nothing waits, nothing is due until a piece can have rested on its way.
+        """
+        operation, level = self._machine.by_name[name], seen.levels[name]
+        if level == 0:
+            return 0.0 - operation.rate_per_s * operation.rested_s
+        lot = operation.lot if operation.lot > 1 else 0
+        return float(min(level or 0, max(math.floor(operation.rate_per_s * self._cycle_s), lot)))
 
     def late_s(self, ledger: Ledger, seen: PolicyInput) -> float:
         """Never wait for a plan that is ahead; and a plant that stood still, arrivals too, is not behind."""
@@ -198,22 +151,6 @@ class PlanFollower:
             for name, level in seen.levels.items()
         )
         return min(late_s, oldest_s)
-
-    def could_be_due(self, ledger: Ledger, seen: PolicyInput) -> bool:
-        """A credit outgrows its plan only while pieces wait, so none is much older than the oldest buffer.
-
-        A buffer whose count is unknown may be as old as the controller's clock.
-        """
-        rates = self._rates
-        oldest_s = max(
-            seen.now_s if level is None else max(0, level - 1) / rates[name]
-            for name, level in seen.levels.items()
-        )
-        return all(
-            (credit - self._machine.by_name[name].lot) / rates[name]
-            <= oldest_s + _LONG_CYCLES * self.blind_late_s[name]
-            for name, credit in ledger.credits.items()
-        )
 
     def _extra_s(self, changeover_s: float, late_s: float) -> float:
         """Changeover time that the plan is charged and the real machine does not spend, and so gains."""

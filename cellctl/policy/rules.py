@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Mapping
 
 from cellctl.cell.model import Machine, RuleName
+from cellctl.policy.budget import budget_of
 from cellctl.policy.wheel import wheel_order
 
 REASONS = {
@@ -21,7 +22,8 @@ class Rule:
     def __init__(self, machine: Machine, name: RuleName) -> None:
         assert name != "auto", "resolve it with cellctl.policy.auto first"
         self.real = machine
-        self.machine = machine = machine.as_planned
+        self.budget = budget_of(machine)
+        self.machine = machine = self.budget.charged(machine) if self.budget else machine
         """With the changeovers that its budget charges."""
         self.name = name
         self.cycle = wheel_order(machine) if name == "wheel" else tuple(machine.by_name)

@@ -28,6 +28,7 @@ from cellctl.runtime.clock import Clock, Mark, Pace
 from cellctl.runtime.config import ControllerConfig
 from cellctl.runtime.handover import Account, Handover
 from cellctl.runtime.journal.format import Checkpoint, StepCall
+from cellctl.runtime.journal.format_1 import audited
 from cellctl.runtime.journal.last_run import LastRun, last_run
 from cellctl.runtime.journal.recorder import Recorder
 from cellctl.runtime.journal.writer import Entry
@@ -259,6 +260,10 @@ class Scanner:
         before, plc = self.step.state, snapshot.plc
         if self.virtual_plc is not None and (self.mode == "operator" or snapshot.plc_problem is None):
             plc = self.virtual_plc.status(self.config.controller, before, snapshot.counts, now.work_s)
+        if plc is not None and not before.audited:
+            before, repair = audited(before, self.config.controller, snapshot.counts, now.work_s)
+            if repair is not None:
+                self.record(repair)
         must_record = self.recorder.settings.when_unwritable == "stop"
         inhibited = self.between_runs or (must_record and self.recorder.problem is not None)
         ages_s = {rack: age_s * self.clock.pace.speed for rack, age_s in snapshot.ages_s.items()}

@@ -3,6 +3,8 @@
 from collections.abc import Collection, Mapping
 
 from cellctl.cell.model import Cell, Machine, Operation
+from cellctl.policy.budget import as_planned
+from cellctl.policy.rates import with_rates
 
 Readings = Mapping[str, tuple[int, int]]
 """By buffer, its level and the lower of its limits, where both are known."""
@@ -22,7 +24,7 @@ def catching_up_s(cell: Cell, machines: Collection[str], readings: Readings) -> 
 
 def cycle_s(machine: Machine) -> float:
     """About how long it takes to come back to an operation."""
-    planned = machine.in_use.as_planned
+    planned = as_planned(with_rates(machine))
     if planned.overloaded or len(planned.operations) < 2:
         return 0.0
     changing_s = sum(operation.setup_s for operation in planned.operations) / (1 - planned.load)
@@ -40,7 +42,7 @@ def _extra_pieces(cell: Cell, operation: Operation, readings: Readings) -> float
 
 def _spare(machine: Machine) -> float:
     """The share of its time that is left for a backlog, with runs twice the plan's or as racks allow."""
-    operations = machine.in_use.operations
+    operations = with_rates(machine).operations
     if machine.overloaded or len(operations) < 2:
         return 1 - machine.load
     changing, longer_cycle_s = 0.0, 2 * cycle_s(machine)

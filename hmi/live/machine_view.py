@@ -1,7 +1,7 @@
 """One machine as the screens show it."""
 
 from cellctl.cell.model import Machine
-from cellctl.control.levels import owed_pieces
+from cellctl.policy.choice import owed_pieces
 from cellctl.runtime.telemetry.messages import Status
 from hmi.live.cell_clock import CellClock
 from hmi.live.coming import changeovers, expected_at, resumes_at

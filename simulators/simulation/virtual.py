@@ -55,6 +55,9 @@ class VirtualLink:
         self._punctual = not (scenario.variation or scenario.time_factor or scenario.command_latency)
         self._draws_on_stores = any(operation.from_store for operation in machine.operations)
         self._woken = self._watching = False
+        self._watcher = f"\0{machine.name}"
+        """Its name at the racks, where its machine may be waiting too."""
+        self._wake_from: Mapping[str, int] = {}
         self._alarm_s = math.inf
         self.wake(0.0)
 
@@ -78,7 +81,7 @@ class VirtualLink:
 
     def _wake_if_enough(self, now_s: float) -> None:
         racks = self._simulation.plant.racks
-        for name, count in self.controller.looks_from.items():
+        for name, count in self._wake_from.items():
             if racks[name].level >= count:
                 self.wake(now_s)
 
@@ -122,8 +125,9 @@ class VirtualLink:
             if self._filled and step.command.code == RUN:
                 station.last_pieces = self._last_pieces(step.command.quota, inputs)
             self._send(now_s, step.command)
-        elif step.waiting == "plan" and self.controller.looks_from:
-            self._watch(now_s, self._wake_if_enough, self.controller.looks_from)
+        if step.wake_from:
+            self._wake_from = step.wake_from
+            self._watch(now_s, self._wake_if_enough, step.wake_from)
         elif step.waiting in ("pieces", "refused", "room"):
             self._watch(now_s, self.wake, None)
             for rack in self._filled:
@@ -178,17 +182,17 @@ class VirtualLink:
 
     def _watch(self, now_s: float, wake: Callable[[float], None], counts: Mapping[str, int] | None) -> None:
         """For these counts, or else for any piece."""
-        self._watching, name = True, self.controller.machine.name
+        self._watching = True
         for rack in self._racks:
-            rack.on_piece[name] = wake
+            rack.on_piece[self._watcher] = wake
             if self._simulation.plant.lumps.allowed and (counts is None or rack.buffer.name in counts):
-                rack.want(now_s, name, 0 if counts is None else counts[rack.buffer.name])
+                rack.want(now_s, self._watcher, 0 if counts is None else counts[rack.buffer.name])
 
     def _unwatch(self) -> None:
-        self._watching, name = False, self.controller.machine.name
+        self._watching = False
         for rack in self._racks:
-            rack.on_piece.pop(name, None)
-            rack.wanted.pop(name, None)
+            rack.on_piece.pop(self._watcher, None)
+            rack.wanted.pop(self._watcher, None)
 
 
 class Simulation:

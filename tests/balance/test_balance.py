@@ -126,3 +126,17 @@ def test_a_sheet_with_alternatives_and_weekly_demand_is_simulated_with_no_editin
     parts = cellctl_json("simulate", second, "--duration", "1 d")["parts"]
     assert parts["Crate"]["demanded"] == pytest.approx(8500 / 7, rel=0.02)
     assert (parts["Old cap"]["produced"] > 0, parts["New cap"]["produced"]) == (True, 0)
+
+
+@pytest.mark.parametrize(
+    ("caps_per_h", "machines"),
+    [(20, 1), (23, 1), (31, 2)],
+    ids=["equal families", "one a little larger", "one too large for a machine"],
+)
+def test_a_family_stays_on_one_machine_where_the_loads_allow(caps_per_h, machines):
+    text = (ROOT / "tests/balance/families.toml").read_text()
+    cell = balanced(text.replace('"Cap"\ndemand = "20/h"', f'"Cap"\ndemand = "{caps_per_h}/h"'))
+    used = {(it.family, it.machine) for it in cell.operations.values() if it.share}
+    assert sum(family == "Cap" for family, _ in used) == machines
+    assert sum(family == "Lid" for family, _ in used) == 1
+    assert highest(cell) < 0.9

@@ -38,7 +38,17 @@ def test_the_examples_of_the_reference_make_one_cell():
     assert (cell.operations["Bracket.2"].setup_s, cell.calendar.week_s) == (900, 92 * 3600)
 
 
-@pytest.mark.parametrize("table", [CellFile, MachineTable, PartTable, StepTable, CalendarTable])
-def test_the_reference_has_every_key(table):
+@pytest.mark.parametrize(
+    ("table", "heading"),
+    [
+        (CellFile, "Top level"),
+        (MachineTable, "`machines.M`"),
+        (PartTable, "`parts.P`"),
+        (StepTable, "A step"),
+        (CalendarTable, "Key"),
+    ],
+)
+def test_the_reference_has_every_key_in_its_own_table(table, heading):
+    rows = REFERENCE.split(f"\n| {heading} |")[1].split("\n\n")[0]
     keys = [field.alias or name for name, field in table.model_fields.items()]
-    assert [key for key in keys if not re.search(rf"(?m)^\| [^|]*`{key}\b", REFERENCE)] == []
+    assert [key for key in keys if not re.search(rf"(?m)^\| [^|]*`{key}\b", rows)] == []

@@ -6,6 +6,7 @@ from random import Random
 from cellctl.cell.load import parse_cell
 from cellctl.control.handshake import Ending
 from cellctl.control.inputs import Now, Request
+from cellctl.policy.budget import as_planned
 from cellctl.runtime.clock import Pace
 from cellctl.runtime.config import make_config
 from cellctl.runtime.journal.format import journal_path
@@ -212,6 +213,6 @@ class ShopScanner(Scanner):
 
 
 def cycle_s(cell):
-    machine = cell.machines["M"].as_planned
+    machine = as_planned(cell.machines["M"])
     shortest_s = math.fsum(operation.setup_s for operation in machine.operations) / (1 - machine.load)
     return max([shortest_s, *(o.lot / o.rate_per_s for o in machine.operations if o.lot > 1)])

@@ -6,6 +6,7 @@ from collections import Counter
 
 import pytest
 
+from cellctl.policy.budget import as_planned
 from cellctl.policy.choice import ASKED_FOR
 from cellctl.runtime.journal.reader import read_journal
 from cellctl.runtime.journal.replay import replay
@@ -65,7 +66,7 @@ class Auditor:
         """All credits grow by one span of demand, which has really passed, and fall by what was used."""
         operations, chosen = shop.cell.operations, shop.cell.operations[before["operation"]]
         machine = shop.cell.machines["M"]
-        machine = machine if before["reason"] == ASKED_FOR else machine.as_planned
+        machine = machine if before["reason"] == ASKED_FOR else as_planned(machine)
         changeover_s = machine.changeover_s(before["set_up_for"], chosen.name)
         credit = before["credits"][chosen.name] + chosen.rate_per_s * (changeover_s + before["extra_s"])
         planned = chosen.in_packs(max(0, math.floor((credit - 1 + 1e-7) / (1 - chosen.load)) + 1))

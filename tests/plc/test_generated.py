@@ -47,7 +47,9 @@ def written(folder, tool, link="modbus", edit=str, cell=CELL):
 
 
 def with_logic(text):
-    return text.replace("LOGIC: BEGIN ===== *)\nMachine.RemoteEnabled := FALSE;", f"LOGIC: BEGIN ===== *){LOGIC}")
+    return text.replace(
+        "LOGIC: BEGIN ===== *)\nMachine.RemoteEnabled := FALSE;", f"LOGIC: BEGIN ===== *){LOGIC}"
+    )
 
 
 class OpenPlc:

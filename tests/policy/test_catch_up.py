@@ -3,8 +3,8 @@ from random import Random
 import pytest
 
 from cellctl.cell.load import parse_cell
-from cellctl.control.levels import owed_pieces
 from cellctl.policy.auto import rule_for
+from cellctl.policy.choice import owed_pieces
 from simulators.scenario import load_scenario, parse_scenario
 from simulators.simulation.virtual import Simulation
 from tests.policy.cells import example, one_machine, scenario, stops, thin_loop, time_for

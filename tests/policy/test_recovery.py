@@ -1,92 +1,76 @@
-"""When a machine gives up clearing, when it relapses, and what it makes of pieces that are left over."""
-
-from itertools import cycle, islice
+"""When a machine under backoff leaves its plan, and when it goes back."""
 
 import pytest
 
-from cellctl.policy.ledger import Ledger
-from cellctl.policy.recovery import Recovery, found_full
+from cellctl.control.forecast import forecast
+from tests.control.bench import CELL, Bench
+
+CYCLE_S = 2 * 100 / (1 - 0.7)
+FEEDS_A_RACK = CELL.replace(
+    '{ machine = "M", time = "3 s" }',
+    '{ machine = "M", time = "3 s" }, { machine = "N", time = "1 s", capacity = 90 }',
+).replace("parts.A", 'machines.N.setup = "0 s"\nparts.A')
 
 
-def cycles_until_it_gives_up(*stretches):
-    """Each stretch, of so many cycles at such a share of demand, lies between two decisions. They repeat."""
-    now, worked = 0.0, 0.0
-    recovery = Recovery(0.0).judged(now, worked, 0.8, 1.0, cramped=True)
-    for cycles, output in islice(cycle(stretches), 200):
-        now, worked = now + cycles, worked + 0.8 * cycles * output
-        recovery = recovery.judged(now, worked, 0.8, 1.0, cramped=True)
-        if recovery.by_plan:
-            return now
-    return None
+def clears_next(bench, run, after_s, **counts):
+    """Ends the run, and starts the next."""
+    bench.counts |= {name.replace("_", "."): count for name, count in counts.items()}
+    command = bench.finish(run, after_s)
+    bench.accept(command)
+    if not command.quota:
+        command = bench.finish(command, 0.0)
+        bench.accept(command)
+    return bool(bench.told("decision")[-1].get("recovering")), command
 
 
-@pytest.mark.parametrize(
-    "stretches",
-    [
-        pytest.param([(1, 1.02)], id="it hardly gains"),
-        pytest.param([(1, 0.8)], id="it falls further behind"),
-        pytest.param([(1, 0.2), (4, 1.2)], id="it only wins back what it lost in the same swing"),
-    ],
-)
-def test_clearing_is_given_up_after_about_ten_cycles_without_gain(stretches):
-    assert 9 < cycles_until_it_gives_up(*stretches) < 17
+def test_a_rack_that_was_full_between_two_decisions_ends_the_plan_for_forty_cycles():
+    bench = Bench()
+    run = bench.start_run()
+    bench.counts["A.1"] = 500
+    bench.scan(1)
+    clears, run = clears_next(bench, run, 1, A_1=40)
+    assert clears
+    clears, run = clears_next(bench, run, 39.9 * CYCLE_S)
+    assert clears
+    assert not clears_next(bench, run, 0.2 * CYCLE_S)[0]
 
 
-@pytest.mark.parametrize(
-    "stretches",
-    [
-        pytest.param([(1, 1.05)], id="it gains"),
-        pytest.param([(3, 0.0), *[(1, 1.05)] * 12], id="it gains between a neighbour's stops"),
-    ],
-)
-def test_clearing_goes_on_while_it_gains(stretches):
-    assert cycles_until_it_gives_up(*stretches) is None
+@pytest.mark.parametrize(("counts", "clears"), [({"A_1": 400}, True), ({"A_1": 100}, False)])
+def test_it_goes_back_to_its_plan_only_with_levels_within_their_bounds(counts, clears):
+    bench = Bench(bounds={"A.1": 150, "B.1": 80})
+    _, run = clears_next(bench, bench.start_run(), 1, A_1=500)
+    bench.counts["A.1"] = 400
+    assert clears_next(bench, run, 50 * CYCLE_S, **counts)[0] == clears
 
 
-def back_on_plan(*stretches, halted_at=None):
-    """When it recovers again, and its relapses. A stretch is cycles, share of demand, and a rack full."""
-    now, worked, recovery = 0, 0.0, Recovery(-20.0, relapses=2, returned_s=0.0).on_plan(0.0, 0.0, 0.8, False)
-    for cycles, output, full in stretches:
-        for _ in range(cycles):
-            now, worked = now + 1, worked + 0.8 * output
-            recovery = recovery.on_plan(now, worked, 0.8, now == halted_at)
-            if full and not (recovery := found_full(recovery, now, 1.0, 1.0)).is_over:
-                return now, recovery.relapses
-    return None
+def test_a_rack_that_the_machine_fills_itself_starts_the_forty_cycles_and_does_not_restart_them():
+    bench = Bench(cell=FEEDS_A_RACK)
+    bench.counts["B.2"] = 0
+    clears, run = clears_next(bench, bench.start_run(), 1, B_2=90)
+    assert clears
+    clears, run = clears_next(bench, run, 41 * CYCLE_S)
+    assert clears
+    assert not clears_next(bench, run, 1, B_2=0)[0]
 
 
-def test_back_on_its_plan_a_machine_lets_a_rack_be_full_now_and_then():
-    assert back_on_plan(*[(12, 1.0, False), (3, 1.0, True)] * 50) is None
+def test_a_job_that_is_cancelled_does_not_make_the_machine_forget_a_full_rack():
+    bench = Bench()
+    run = bench.start_run()
+    bench.counts["A.1"] = 500
+    bench.scan(1)
+    bench.counts["A.1"] = 40
+    setup = bench.finish(run)
+    bench.state.job.cancel("the test says so")
+    stop = bench.scan(1)
+    bench.scan(1, ack_seq=stop.seq)
+    assert setup.seq < stop.seq and len(bench.told("job_dropped")) == 1
+    assert [decision.get("recovering") for decision in bench.told("decision")] == [None, True, True]
 
 
-def test_a_rack_that_is_seen_full_only_every_few_cycles_has_not_eased():
-    assert back_on_plan(*[(5, 1.0, False), (1, 1.0, True)] * 50) == (12, 3)
-
-
-@pytest.mark.parametrize(("quiet", "relapse_at"), [(0, 5), (30, 44), (1000, 1021)])
-def test_a_rack_that_stays_full_is_a_relapse_and_the_sooner_the_less_quiet_went_before(quiet, relapse_at):
-    assert back_on_plan((quiet, 1.0, False), (100, 1.0, True)) == (relapse_at, 3)
-
-
-def test_a_full_rack_that_costs_output_is_not_put_up_with():
-    assert back_on_plan((1000, 1.0, False), (100, 0.9, True)) == (1004, 3)
-
-
-@pytest.mark.parametrize("output", [1.0, 1.1], ids=["on demand", "far ahead of the cell file's demand"])
-def test_a_neighbours_stop_begins_a_new_recovery_at_the_first_full_rack(output):
-    assert back_on_plan((1000, output, False), (4, 0.0, False), (100, 1.0, True)) == (1005, 0)
-
-
-@pytest.mark.parametrize(("halted_at", "recovers"), [(995, (1001, 0)), (900, (1021, 3))])
-def test_a_full_rack_soon_after_its_own_stop_is_a_new_fault_however_short_that_was(halted_at, recovers):
-    assert back_on_plan((1000, 1.0, False), (100, 1.0, True), halted_at=halted_at) == recovers
-
-
-def test_pieces_that_six_runs_left_count_in_full_also_in_a_buffer_that_passed_its_bound_by_one():
-    ledger = Ledger(0.0)
-    ledger.note_excess("P.2", 1)
-    for left in (240, 250, 200, 230, 240):
-        ledger.note_left_over("P.2", left)
-    assert ledger.over == {"P.2": 1}
-    ledger.note_left_over("P.2", 220)
-    assert (ledger.behind, ledger.over) == ({"P.2": 220}, {"P.2": 100})
+def test_the_forecast_leaves_out_an_operation_without_room_as_the_decision_does():
+    bench = Bench(cell=FEEDS_A_RACK.replace('"0.1/s"', '"0.001/s"'))
+    bench.counts |= {"B.1": 80, "B.2": 90}
+    bench.state.ledger.credits = {"A.1": 0.0, "B.1": 80.0}
+    (expected,) = forecast(bench.controller, bench.state, bench.counts, 0.0, jobs=1)
+    bench.scan()
+    assert expected.operation == bench.state.job.operation == "A.1"

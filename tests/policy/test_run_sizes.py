@@ -3,6 +3,7 @@
 import pytest
 
 from cellctl.analysis.assessment import assess
+from cellctl.analysis.bounds import buffer_bounds
 from cellctl.cell.load import parse_cell
 from cellctl.control.events import Decided, Finished
 from cellctl.errors import InputError
@@ -58,7 +59,9 @@ def check_budget(seed, policy):
     assert max(shares) <= 0.085
     assert max(shares) >= 0.06 or all(len(machine.operations) == 1 for machine in cell.working_machines)
     assert not summary["rising"]
-    assert all(it["max"] <= it.get("bound", it["max"]) for it in summary["buffers"].values())
+    # Supervised promises no bounds, but in a calm cell it stays within twice those of backoff.
+    bounds, allowed = buffer_bounds(cell.scheduled("backoff")), 1 if policy == "backoff" else 2
+    assert all(it["max"] <= allowed * bounds[name] for name, it in summary["buffers"].items())
 
 
 @pytest.mark.parametrize("policy", ["backoff", "supervised"])

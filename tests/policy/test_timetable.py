@@ -84,7 +84,7 @@ def test_the_plan_followed_ahead_of_time_is_the_controllers_own_job_by_job(seed,
             ledger, PolicyInput(ledger.clock_s, dict.fromkeys(machine.by_name, 0), current)
         )
         ledger.commit(choice.commitment)
-        ledger.settle(machine)
+        ledger.settle(policy.rates_per_s)
         current = choice.operation
         assert plan.follow(1).pieces == [choice.quota * (name == current) for name in machine.by_name]
         assert plan.credits == pytest.approx(list(ledger.credits.values()), abs=1e-6)

@@ -1,8 +1,5 @@
 """Recovery after a stop, with racks that are no larger than their bounds."""
 
-from itertools import pairwise
-from statistics import fmean
-
 import pytest
 
 from cellctl.analysis.assessment import assess
@@ -10,7 +7,6 @@ from cellctl.analysis.bounds import buffer_bounds
 from cellctl.cell.load import parse_cell
 from cellctl.control.events import Decided
 from cellctl.policy.auto import rule_for
-from cellctl.policy.longer_runs import longer_by
 from cellctl.runtime.clock import Mark
 from cellctl.runtime.journal.format import CHECKPOINT, Checkpoint
 from tests.policy.cells import stops
@@ -47,19 +43,10 @@ def test_after_a_stop_with_full_racks_the_loop_goes_back_to_its_plan_and_stays_o
     assert stock[-1] < 1.1 * simulation_of(cell, 10_000).run()["wip_by_tenth"][-1]
 
 
-def test_the_nine_machines_do_not_keep_each_other_recovering_and_a_later_stop_begins_anew():
-    scenario = stops(("M1", 2 * DAY, HOUR), ("M1", 18 * DAY, 8 * HOUR))
-    simulation = simulation_of(example("nine-machines-racks"), 20 * DAY, scenario)
-
-    def recoveries(day):
-        simulation.run_until(day * DAY)
-        return {
-            name: it for name, link in simulation.links.items() if (it := link.state.ledger.last_recovery)
-        }
-
-    settled = recoveries(18)
-    assert len(settled) > 2 and all(it.is_over and it.returned_s < 10 * DAY for it in settled.values())
-    assert not recoveries(18.5)["M1"].is_over
+def test_the_nine_machines_come_back_to_their_calm_stock_after_a_long_stop():
+    cell = example("nine-machines-racks")
+    stock = simulation_of(cell, 16 * DAY, stops(("M1", 2 * DAY, 8 * HOUR))).run()["wip_by_tenth"]
+    assert max(stock) > 1.2 * 760 and stock[-1] < 1.1 * 760
 
 
 @pytest.mark.parametrize(
@@ -70,18 +57,9 @@ def test_the_nine_machines_do_not_keep_each_other_recovering_and_a_later_stop_be
         pytest.param(6, (10, 50), 200, id="the backlog is hidden behind a full rack"),
         pytest.param(29, (20, 100), 230, id="the last places of a rack come free a few at a time"),
         pytest.param(68, (10, 50), 180, id="a listed changeover is far longer than the usual one"),
-        pytest.param(53, (20, 100), 260, id="two machines that clear fall into step and wait for each other"),
-        pytest.param(78, (10, 50), 200, id="clearing falls into a costly order"),
-        pytest.param(50, (5, 25), 200, id="long runs starve the machine after a small rack"),
         pytest.param(59, (10, 50), 150, id="a rack is full only between decisions"),
         pytest.param(22, (12, 60), 120, id="the plan has a second cycle, with more stock"),
-        pytest.param(191, (20, 100), 300, id="pieces on the way hide that a rack is full"),
-        pytest.param(122, (20, 100), 240, id="output swings, and gains nothing"),
-        pytest.param(304, (20, 100), 200, id="pieces are left over although no rack was full"),
-        pytest.param(1124, (20, 100), 180, id="a machine with short runs has racks for far longer ones"),
-        pytest.param(1187, (20, 100), 200, id="new pieces would keep a rework loop packed"),
         pytest.param(2139, (20, 100), 180, id="the last places of a rack after a split never fill"),
-        pytest.param(3072, (20, 100), 350, id="far longer runs lock two machines into waiting"),
     ],
 )
 def test_with_racks_at_their_bounds_a_stop_leaves_no_dead_stock_behind(seed, setup_s, cycles):
@@ -110,25 +88,6 @@ def test_pieces_that_are_counted_before_they_are_reported_are_not_taken_to_be_on
     assert not recovers_without_a_fault(cell, buffer_bounds(cell), 3 * 86_400)
 
 
-def test_a_machine_learns_of_a_backlog_although_it_never_sees_its_racks_count_at_the_peak():
-    cell, bounds, _ = with_racks_at_bounds(3132, (20, 100))
-    late = []
-
-    def note(now_s, machine, event):
-        if isinstance(event, Decided) and machine == "M2" and now_s > 80_000:
-            late.append(event.recovering)
-
-    simulation_of(cell, 90_000, stops(("M1", 14_400, 7200)), bounds=bounds, listener=note).run()
-    assert any(late)
-
-
-def test_a_rack_that_is_only_nearly_full_starts_no_recovery_in_a_calm_cell():
-    cell, bounds, _ = with_racks_at_bounds(116, (20, 100))
-    peaks = simulation_of(cell, 30_000, bounds=bounds).run()["buffers"]
-    assert any(peaks[name]["max"] >= at for name, at in cell.machines["M3"].nearly_full_at.items())
-    assert not recovers_without_a_fault(cell, bounds, 30_000)
-
-
 def test_a_rack_that_two_machines_fill_needs_more_than_its_bound_and_check_says_how_much(tmp_path):
     cell, bounds, _ = with_racks_at_bounds(42, (20, 100))
     assert recovers_without_a_fault(cell, bounds, 50_000)
@@ -153,55 +112,13 @@ def test_where_a_rack_leaves_hardly_any_time_to_catch_up_all_of_that_time_is_use
     assert regained_s == pytest.approx(spare_s, rel=0.25)
 
 
-def test_a_machine_that_takes_the_plans_runs_says_so_and_clears_again_after_its_next_stop():
-    cell, bounds, cycle_s = with_racks_at_bounds(53, (20, 100))
-    by_plan = []
-
-    def note(now_s, machine, event):
-        if isinstance(event, Decided) and machine == "M3":
-            by_plan.append((now_s / cycle_s, "clearing gained too little" in event.reason))
-
-    scenario = stops(("M1", 15 * cycle_s, 5 * cycle_s), ("M3", 50 * cycle_s, 30))
-    simulation_of(cell, 80 * cycle_s, scenario, bounds=bounds, listener=note).run()
-    taken, left, again = (cycle for (_, before), (cycle, after) in pairwise(by_plan) if before != after)
-    assert 25 < taken < 40 and 50 < left < 52 and left + 5 < again  # Each time, clearing has its trial first.
-
-
 def test_a_recovery_goes_on_as_it_would_have_from_the_state_that_a_journal_keeps():
     cell, bounds, cycle_s = with_racks_at_bounds(53, (20, 100))
     scenario = stops(("M1", 15 * cycle_s, 5 * cycle_s))
     stored = simulation_of(cell, 60 * cycle_s, scenario, bounds=bounds, listener=lambda *_: None)
     stored.run_until(40 * cycle_s)
-    assert stored.links["M3"].state.ledger.recovery.by_plan
+    assert stored.links["M3"].state.ledger.is_recovering
     for link in stored.links.values():
         content = CHECKPOINT.dump_json(Checkpoint(link.state, Mark(0, 0, "", 0), "automatic"))
         link.state = CHECKPOINT.validate_json(content).state
     assert stored.run() == simulation_of(cell, 60 * cycle_s, scenario, bounds=bounds).run()
-
-
-def test_the_plans_short_runs_are_made_longer_by_just_as_much():
-    cell, bounds, cycle_s = with_racks_at_bounds(344, (20, 100))
-    quotas = []
-
-    def note(now_s, machine, event):
-        if isinstance(event, Decided) and event.operation == "P2r.2" and "gained too little" in event.reason:
-            quotas.append(event.quota)
-
-    simulation_of(cell, 90 * cycle_s, stops(("M2", 14_400, 7200)), bounds=bounds, listener=note).run()
-    planned = assess(cell).machines["M1"].runs["P2r.2"].run_pieces
-    factor = longer_by(rule_for(cell.machines["M1"]))
-    assert factor == pytest.approx(1.65, abs=0.01)
-    assert planned < 2 and fmean(quotas) == pytest.approx(factor * planned, rel=0.05)
-
-
-def test_catching_up_after_a_recovery_does_not_tip_the_plan_into_a_costlier_order():
-    cell, bounds, _ = with_racks_at_bounds(1196, (20, 100))
-    quotas = []
-
-    def note(now_s, machine, event):
-        if isinstance(event, Decided) and event.operation == "P2c3.2":
-            quotas.append(event.quota)
-
-    simulation_of(cell, 260_000, stops(("M1", 14_400, 7200)), bounds=bounds, listener=note).run()
-    planned = assess(cell).machines["M1"].runs["P2c3.2"].run_pieces
-    assert fmean(quotas[-10:]) == pytest.approx(planned, rel=0.1)

@@ -12,6 +12,7 @@ from cellctl.control.state import State
 from cellctl.links.topics import segment
 from cellctl.runtime.clock import Mark
 from cellctl.runtime.journal.format_1 import upgraded
+from cellctl.runtime.journal.format_2 import with_two_modes
 
 APPLICATION_ID = 0x43454C4A
 SUFFIX = ".journal"
@@ -47,8 +48,8 @@ MIGRATIONS = (
     ))) WHERE json_valid(content)
     """,
 )
-EDITION = 5
-"""Of the core's behaviour. Raise it when an old step may come out otherwise, and tell `replay` where."""
+EDITION = 6
+"""Of the core's behaviour. Raise it when an old step may come out otherwise, and tell `editions.py` where."""
 
 
 @dataclass(frozen=True)
@@ -90,11 +91,11 @@ STEP_CALL = TypeAdapter(StepCall)
 
 def read_checkpoint(content: str) -> Checkpoint:
     """Like `read_step_call`, raises ValueError, KeyError or TypeError if it is none."""
-    return CHECKPOINT.validate_python(upgraded(json.loads(content)))
+    return CHECKPOINT.validate_python(with_two_modes(upgraded(json.loads(content))))
 
 
 def read_step_call(content: str) -> StepCall:
-    return STEP_CALL.validate_python(upgraded(json.loads(content)))
+    return STEP_CALL.validate_python(with_two_modes(upgraded(json.loads(content))))
 
 
 def seal_of(*record: object) -> int:

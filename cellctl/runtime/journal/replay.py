@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 from cellctl.analysis.bounds import buffer_bounds
 from cellctl.analysis.loads import require_capacity
 from cellctl.cell.load import parse_cell
-from cellctl.cell.model import Cell, Machine
+from cellctl.cell.model import Cell
 from cellctl.control.core import Controller
 from cellctl.control.events import (
     AlarmCleared,
     AlarmRaised,
     Commanded,
+    CreditsRepaired,
     Decided,
     Event,
     JobDropped,
@@ -23,7 +24,7 @@ from cellctl.control.events import (
 )
 from cellctl.control.state import State, Step
 from cellctl.errors import InputError
-from cellctl.policy.choice import ROUNDING
+from cellctl.runtime.journal.editions import excuse
 from cellctl.runtime.journal.format import CONFIGURATION, EDITION, StepCall, read_step_call
 from cellctl.runtime.journal.integrity import Flaw, StoredRecord, StoredStep, check_seal, read_whole
 from cellctl.runtime.journal.reader import JournalReader
@@ -31,7 +32,8 @@ from cellctl.runtime.journal.reader import JournalReader
 _WORDING = ("reason", "detail")
 """A later release may say the same in other words."""
 _OF_A_STEP = (Decided.kind, Commanded.kind, JobDropped.kind)
-_BREAKS = (RecordsLost.kind, JournalSetAside.kind, JournalRestored.kind)
+_CHOSEN = (*_OF_A_STEP, AlarmRaised.kind, AlarmCleared.kind, CreditsRepaired.kind)
+_BREAKS = (RecordsLost.kind, JournalSetAside.kind, JournalRestored.kind, CreditsRepaired.kind)
 """Steps may be missing before these, and with them the thread from one to the next."""
 _CHOICE = {Decided.kind: ("operation", "quota"), Commanded.kind: ("code", "recipe", "quota")}
 
@@ -52,6 +54,8 @@ class Outcome:
     difference: Difference | None = None
     corrected: Difference | None = None
     """The first that an older release wrote where its behaviour has since been corrected. It is no fault."""
+    unchecked: int = 0
+    """Decisions that differ because an older release made them by a policy that this one does not have."""
 
 
 def replay(journal: JournalReader, other_cell: Cell | None = None) -> Outcome:
@@ -72,8 +76,10 @@ class _Player:
         """The number of the one that is being replayed."""
         self._journal = journal
         self._other_cell = other_cell
-        self._in_force: tuple[str, Controller, bool] | None = None
+        self._in_force: tuple[str, Controller, int] | None = None
         self._last: State | None = None
+        self._decisions: int | None = None
+        """How many the next step must follow."""
         self._on_thread = False
 
     def follow(self, stored: StoredStep | StoredRecord) -> None:
@@ -83,7 +89,7 @@ class _Player:
             return
         check_seal(stored)
         if stored.kind in _BREAKS:
-            self._last = None
+            self._last = self._decisions = None
         # Retention may have cut the oldest step in two.
         elif stored.kind in _OF_A_STEP and (self._on_thread or not stored.is_remnant):
             raise stored.flaw("its inputs are missing")
@@ -94,36 +100,35 @@ class _Player:
         try:
             call = read_step_call(stored.content)
             self.decision = call.state.decisions + (named.kind == Decided.kind)
-            controller, older = self._controller(stored.configuration, named)
+            controller, edition = self._controller(stored.configuration, named)
             step = self._step(controller, call, named)
+            excused = self._other_cell is None and excuse(edition, controller, stored, call, step)
         except (Flaw, InputError):
             raise
         except Exception:  # Altered inputs may be anything, and need not be a state that the core can be in.
             raise named.flaw("its inputs can't be read") from None
-        self._last = step.state
+        self._last, self._decisions = None if excused else step.state, self.decision
         try:
-            self._compare(records, step.events, older)
+            self._compare(records, step.events, edition == 1)
         except Flaw as flaw:
-            if not older or self._other_cell is not None:
+            if edition >= EDITION or self._other_cell is not None:
                 raise
             what = f"an older release wrote it; {flaw.what}"
             kind = next(record.kind for record in records if record.id == flaw.record)
-            # What the machine did comes first in a step, and no correction has changed that.
-            chosen = kind in _OF_A_STEP or kind in (AlarmRaised.kind, AlarmCleared.kind)
-            if not (chosen and _corrected_since(controller.machine, call, step)):
+            # What the machine did comes first in a step, and no edition has changed that.
+            if not (excused and (kind in _CHOSEN or _ends_early(records, step.events))):
                 raise Flaw(flaw.record, flaw.at, what) from None
-            self.outcome.corrected = self.outcome.corrected or Difference(
-                self.decision, flaw.record, flaw.at, what
-            )
+            if excused == "unchecked":
+                self.outcome.unchecked += named.kind == Decided.kind
+            elif self.outcome.corrected is None:
+                self.outcome.corrected = Difference(self.decision, flaw.record, flaw.at, what)
         else:
             self.outcome.decisions += named.kind == Decided.kind
-        if older and _corrected_since(controller.machine, call, step):
-            self._last = None
         for record in records:
             check_seal(record)
 
-    def _controller(self, configuration_id: str, named: StoredRecord) -> tuple[Controller, bool]:
-        """And whether an older release was in charge."""
+    def _controller(self, configuration_id: str, named: StoredRecord) -> tuple[Controller, int]:
+        """And the edition that was in charge."""
         if self._in_force is None or self._in_force[0] != configuration_id:
             if (content := self._journal.configuration(configuration_id)) is None:
                 raise named.flaw("the cell file that it refers to is missing")
@@ -133,7 +138,7 @@ class _Player:
             machine, settings = cell.machine(self._journal.machine), configuration.settings
             require_capacity(cell, machine.name)
             if configuration.edition == 1:  # The first release chose without regard to racks.
-                machine = replace(machine, outlets={}, full_at={}, nearly_full_at={})
+                machine = replace(machine, outlets={}, full_at={})
             if self._other_cell is not None:
                 # It may have operations for which the PLC had no recipe.
                 spare = {name: -number for number, name in enumerate(machine.by_name, 1)}
@@ -141,12 +146,8 @@ class _Player:
                 settings = replace(
                     settings, recipes=spare | settings.recipes, bounds=bounds, steady_bounds={}
                 )
-            self._in_force = (
-                configuration_id,
-                Controller(machine, settings),
-                configuration.edition < EDITION,
-            )
-            self._last = None
+            self._in_force = (configuration_id, Controller(machine, settings), configuration.edition)
+            self._last = self._decisions = None
         return self._in_force[1:]
 
     def _step(self, controller: Controller, call: StepCall, named: StoredRecord) -> Step:
@@ -155,15 +156,20 @@ class _Player:
             state = controller.adopt(state, keep_wait=True)
             if last is not None:
                 state.ledger.follow(last.ledger)
+        elif self._decisions not in (None, state.decisions):
+            raise named.flaw(
+                f"it follows decision {state.decisions}, but the one before it here is {self._decisions}"
+            )
         elif last is not None and (what := _gap(controller, last, state)):
             raise named.flaw(what)
         return controller.step(state, call.inputs, call.now)
 
-    def _compare(self, records: list[StoredRecord], events: list[Event], older: bool) -> None:
+    def _compare(self, records: list[StoredRecord], events: list[Event], first_release: bool) -> None:
         def counts(kind: str) -> bool:
             if self._other_cell is not None:
                 return kind in _CHOICE
-            return not (older and kind == AlarmCleared.kind)  # Some ended when their cause went out of sight.
+            # Some of its alarms ended when their cause went out of sight.
+            return not (first_release and kind == AlarmCleared.kind)
 
         derived = deque(event for event in events if counts(event.kind))
         for record in (record for record in records if counts(record.kind)):
@@ -179,27 +185,19 @@ class _Player:
             raise records[-1].flaw(f'replay gives "{derived[0].kind}" after it, and the journal does not')
 
 
-def _corrected_since(machine: Machine, call: StepCall, step: Step) -> bool:
-    """Since the first release: a job given up, refused or asked for, finite racks, a slow mover."""
-    return (
-        bool(machine.outlets or machine.full_at)
-        or any(isinstance(event, JobDropped) for event in step.events)
-        or any(
-            isinstance(event, Decided) and event.credits.get(event.operation, 1) < 1 - ROUNDING
-            for event in step.events
-        )
-        or any(request.action == "run_next" for request in call.inputs.requests)
-        or any(s.asked_for or s.setbacks.barred or s.setbacks.refusals for s in (call.state, step.state))
-    )
+def _ends_early(records: list[StoredRecord], events: list[Event]) -> bool:
+    """The records are all that the PLC did, and this edition would have chosen something after them."""
+    done = [event for event in events if event.kind not in _CHOSEN]
+    return [(it.kind, it.detail) for it in records] == [
+        (it.kind, json.loads(json.dumps(it.stored()))) for it in done
+    ]
 
 
 def _gap(controller: Controller, derived: State, recorded: State) -> str | None:
     """Each step must start from the credits that the one before it left."""
-    if derived.decisions != recorded.decisions:
-        return f"it follows decision {recorded.decisions}, but the one before it here is {derived.decisions}"
     ledgers = recorded.ledger.copy(), derived.ledger.copy()
     for ledger in ledgers:
-        ledger.settle(controller.machine)
+        ledger.settle(controller.policy.rates_per_s)
     return _unlike("the credits it started from", ledgers[0].credits, ledgers[1].credits)
 
 

@@ -15,7 +15,6 @@ from prometheus_client import Histogram, Metric, ProcessCollector, generate_late
 from cellctl.control.alarms import ALARMS
 from cellctl.control.events import Decided
 from cellctl.control.levels import level
-from cellctl.policy.backoff import Backoff
 from cellctl.policy.choice import PolicyInput
 from cellctl.runtime.loop import ScanLoop
 from cellctl.runtime.telemetry.messages import Activity
@@ -94,7 +93,7 @@ class Metrics:
             "cell_version": scanner.config.cell.version,
             "mode": scanner.mode,
             "policy": controller.machine.policy,
-            "rule": controller.policy.rule.name,
+            "rule": controller.policy.rule_name,
         }
         info.add_sample(info.name, labels, 1)
         yield info
@@ -124,14 +123,14 @@ class Metrics:
         scanner = self._scanner
         controller, state = scanner.config.controller, scanner.step.state
         blind = activity_of(scanner) == "unknown"
-        if blind or not state.decisions or not isinstance(controller.policy, Backoff):
+        if blind or not state.decisions:
             return None
         ledger = state.ledger.copy()
-        ledger.settle(controller.machine)
+        ledger.settle(controller.policy.rates_per_s)
         owed = ledger.owed
         levels = {o.name: level(o, scanner.snapshot.counts, owed) for o in controller.machine.operations}
-        now_late_s = controller.policy.follower.late_s(ledger, PolicyInput(scanner.now.work_s, levels, None))
-        return max(now_late_s, self._chosen_late_s if state.job else 0.0)
+        now_late_s = controller.policy.late_s(ledger, PolicyInput(scanner.now.work_s, levels, None))
+        return None if now_late_s is None else max(now_late_s, self._chosen_late_s if state.job else 0.0)
 
     def _buffer_families(self) -> Iterator[Metric]:
         scanner = self._scanner

@@ -40,7 +40,7 @@ def status(
         cell_version=config.cell.version,
         mode=scanner.mode,
         policy=controller.machine.policy,
-        rule=controller.policy.rule.name,
+        rule=controller.policy.rule_name,
         activity=activity,
         waiting=scanner.step.waiting,
         set_up_for=controller.set_up_for(state.exchange.seen) if known and state.exchange.seen else None,
