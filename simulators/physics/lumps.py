@@ -19,6 +19,8 @@ LONG_RUN = 1000
 time, so lumps would gain little."""
 FEW = 4
 """A lump costs about as much as so many single pieces."""
+_WORTH_LUMPS = 16 * FEW
+"""Once a plant has lumps, runs of so many have them too. Each needs a few lumps, and some single pieces."""
 _SINGLES_AFTER_A_MISS = 32
 
 
@@ -126,7 +128,7 @@ class Lumps:
         self._stock = stock
 
     def note_run(self, stream: Stream, pieces: float) -> None:
-        if pieces >= LONG_RUN and not stream.is_long:
+        if pieces >= (min(LONG_RUN, _WORTH_LUMPS) if self.streams else LONG_RUN) and not stream.is_long:
             stream.is_long = self._stock.lags = True
             self.streams.append(stream)
 

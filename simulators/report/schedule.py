@@ -22,9 +22,9 @@ _SPANS_S = {
 }  # fmt: skip
 """The lengths that a strip may have, each with the time between its ticks."""
 _USUAL_JOB_PX = 45
-"""A changeover and a run with room for a part's name."""
-_LEAST_GAP_PX, _LETTER_PX = 1.5, 6.3
-_MOST_MACHINES, _MOST_STRIPS, _MOST_LANES, _EXCERPT_LANES = 30, 14, 140, 12
+"""From one changeover to the next, so that each can be told from its neighbours."""
+_LEAST_GAP_PX, _LETTER_PX = 6, 6.3
+_MOST_MACHINES, _MOST_STRIPS, _MOST_LANES, _EXCERPT_LANES = 30, 22, 140, 12
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,8 +78,9 @@ def schedule_chart(
     kept = set(sorted(names, key=lambda name: (name not in first, -worked_s[name]))[:_MOST_MACHINES])
     shown = {name: by_machine[name] for name in names if name in kept}
     clock = _Clock(timeline, end_s, dated)
-    span_s = _span_s(shown.values(), clock, end_s)
-    edges = clock.strips(span_s, min(_MOST_STRIPS, _MOST_LANES // len(shown)), len(shown), focus_s)
+    most = min(_MOST_STRIPS, _MOST_LANES // len(shown))
+    span_s = _span_s(shown.values(), cell, clock, end_s, most)
+    edges = clock.strips(span_s, most, len(shown), focus_s)
     px_per_s = (RIGHT - LEFT) / max(to_s - from_s for _, from_s, to_s in edges)
     strips = [Strip({}, clock.ticks(at_s, span_s, px_per_s), _x(b - a, px_per_s)) for at_s, a, b in edges]
     for name, its in shown.items():
@@ -179,16 +180,30 @@ def _x(seconds: float, px_per_s: float) -> float:
     return round(LEFT + seconds * px_per_s, 1)
 
 
-def _span_s(lanes: Iterable[Sequence[Row]], clock: _Clock, end_s: float) -> float:
-    """The longest strip on which the usual job can be read, and no longer than the schedule needs."""
-    jobs_s = [
-        after - before
-        for rows in lanes
-        for before, after in pairwise(row.start_s for row in rows if row.kind == "changeover")
-    ]
-    most_s = median(jobs_s or [math.inf]) * (RIGHT - LEFT) / _USUAL_JOB_PX * clock.elapsed_s / end_s
+def _span_s(lanes: Collection[Sequence[Row]], cell: Cell, clock: _Clock, end_s: float, most: int) -> float:
+    """The longest strip on which the usual job can be seen, and no longer than the schedule needs.
+
+    It is shortened until the usual run has room for its name, as long as all then fits on `most` strips.
+    """
+    jobs_s, named_s = [], []
+    for rows in lanes:
+        jobs: list[list[Row]] = []
+        for row in rows:
+            if row.kind == "changeover":
+                jobs.append([row])
+            elif row.kind == "run" and jobs:
+                jobs[-1].append(row)
+        for (changeover, *runs), (following, *_) in pairwise(jobs):
+            name_px = _LETTER_PX * (len(cell.operations[changeover.operation].part) + 2)
+            jobs_s.append((following.start_s - changeover.start_s) / _USUAL_JOB_PX)
+            named_s.append(((runs or [changeover])[-1].end_s - changeover.end_s) / name_px)
+    scale = (RIGHT - LEFT) * clock.elapsed_s / end_s
+    seen_s, read_s = (scale * median(it or [math.inf]) for it in (jobs_s, named_s))
     enough_s = next((span_s for span_s in _SPANS_S if span_s >= clock.elapsed_s), math.inf)
-    return max((it for it in _SPANS_S if it <= min(most_s, enough_s)), default=min(_SPANS_S))
+    spans_s = [it for it in _SPANS_S if it <= min(seen_s, enough_s)] or [min(_SPANS_S)]
+    while len(spans_s) > 1 and spans_s[-1] > read_s and clock.elapsed_s <= most * spans_s[-2]:
+        spans_s.pop()
+    return spans_s[-1]
 
 
 def _labels(cell: Cell, machine: str) -> dict[str, str]:
@@ -199,12 +214,13 @@ def _labels(cell: Cell, machine: str) -> dict[str, str]:
 
 
 def _joined(rows: Iterable[Row], gap_s: float) -> list[Row]:
-    """A gap too narrow to see is closed."""
+    """Runs with only a narrow gap between them become one bar, which has room for a name."""
     joined: list[Row] = []
     for row in rows:
         last = joined[-1] if joined else None
         if (
             last
+            and row.kind == "run"
             and (last.kind, last.operation) == (row.kind, row.operation)
             and row.start_s - last.end_s < gap_s
         ):

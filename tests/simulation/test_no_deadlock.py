@@ -23,7 +23,7 @@ from tests.support.random_cells import (
 )
 
 
-def check_seed(seed, policy):
+def check_seed(seed, policy, lumps=False):
     """False for a cell of which `check` says that it can lock up. Even that must never block a machine."""
     random = Random(seed)
     cell = random_cell(seed, products=(1, 2), load=(0.4, 0.85), policies=(policy,))
@@ -45,7 +45,7 @@ def check_seed(seed, policy):
     ]
     chance = random.choice([(), ('splits = "random"', 'arrivals = "poisson"', "variation = 0.4")])
     simulation = Simulation(
-        cell, duration_s, scenario=scenario(cell, stops(*stopped), *chance), seed=seed, bounds={}
+        cell, duration_s, scenario=scenario(cell, stops(*stopped), *chance), seed=seed, bounds={}, lumps=lumps
     )
     summary = simulation.run()
 
@@ -72,6 +72,7 @@ def check_seed(seed, policy):
         ):
             break
         simulation.plant.agenda.run_until(simulation.plant.agenda.now_s + duration_s / 10)
+        simulation.plant.lumps.catch_up(simulation.plant.agenda.now_s)
     assert not waiting, "these operations have pieces and never run"
     return True
 
@@ -86,3 +87,9 @@ def test_random_cells_with_any_racks_and_stops_never_block_a_machine_or_lock_up(
             error.add_note(f"Reproduce with check_seed({seed}, {policy!r}).")
             raise
     assert promised > 0.8 * len(seeds)
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("CELLCTL_SEEDS", "24")) // 3))
+def test_nor_do_they_in_lumps(seed, monkeypatch):
+    monkeypatch.setattr("simulators.physics.lumps.LONG_RUN", 4)
+    check_seed(seed, POLICIES[seed % 3], lumps=True)

@@ -34,12 +34,12 @@ holidays = ["2027-01-13"]
 """
 
 
-def dated(*weekly, first=date(2027, 1, 4), rack=""):
+def dated(*weekly, first=date(2027, 1, 4)):
     """Two parts on one press, which is overloaded from 5,040 a week of each."""
     rates = ", ".join(
         f'{{ from = {first + timedelta(weeks=at)}, rate = "{it}/week" }}' for at, it in enumerate(weekly)
     )
-    part = f'demand = [{rates}]\nroute = [{{ machine = "Press", time = "60 s"{rack} }}]\n'
+    part = f'demand = [{rates}]\nroute = [{{ machine = "Press", time = "60 s" }}]\n'
     return f'machines.Press.setup = "1 h"\n[parts.A]\n{part}[parts.B]\n{part}'
 
 
@@ -158,7 +158,7 @@ def test_an_overload_that_is_past_is_ignored_and_one_that_is_to_come_is_not(tmp_
 @pytest.mark.parametrize("policy", ["backoff", "supervised"])
 @pytest.mark.parametrize("weekly", [(0, 0, 3000), (500, 1000, 3000)])
 def test_stock_that_follows_a_rise_in_dated_demand_is_not_rising(policy, weekly):
-    summary = study_of(cell_of(dated(*weekly)).scheduled(policy), 21 * DAY).run()
+    summary = study_of(cell_of(dated(*weekly, first=date(2026, 1, 5))).scheduled(policy), 21 * DAY).run()
     assert summary["wip_by_tenth"][-1] > 2 * summary["wip_by_tenth"][5]
     assert (summary["rising"], summary["verdict"]["outcome"]) == (False, "keeps up")
 
