@@ -58,6 +58,7 @@ def _as_json(it: "Preview") -> dict[str, object]:
         "changed": it.account.changed,
         "carried": it.account.carried,
         "stranded": it.account.left,
+        "warnings": it.warnings,
         "refusal": it.refusal and str(it.refusal),
         "confirm": getattr(it.refusal, "value", None),
     }
@@ -72,6 +73,7 @@ def _print(name: str, it: "Preview") -> None:
     for label, lines in (
         ("changes", account.changed),
         ("carried", [] if quiet else account.carried),
+        ("WARNING", it.warnings),
         ("STRANDED", account.left),
         ("REFUSED", str(it.refusal or "").splitlines()),
     ):

@@ -145,6 +145,12 @@ ALARMS = {
         "These pieces are in no plan any more.",
         "Enter what is still owed at the machine that now makes it. Take stranded pieces off their racks.",
     ),
+    "overloaded": AlarmKind(
+        "More demand than time",
+        "low",
+        "The machine works all it can, and a backlog builds until demand falls.",
+        "Tell the planner, who can move demand or add hours.",
+    ),
     "cell_refused": AlarmKind(
         "New cell file refused",
         "medium",

@@ -38,6 +38,7 @@ from cellctl.control.outcomes import (
     Uncommanded,
 )
 from cellctl.control.state import Alarm, State, Step
+from cellctl.policy.rates import within_capacity
 from cellctl.policy.select import policy_for
 
 _OF_WORK = (Ended, Progressed, Accepted, Overdue, Lost)
@@ -45,13 +46,14 @@ _OF_WORK = (Ended, Progressed, Accepted, Overdue, Lost)
 
 class Controller:
     def __init__(self, machine: Machine, settings: Settings) -> None:
-        self.machine = machine
+        excess = machine.load / within_capacity(machine).load if machine.overloaded else 1.0
+        self.machine = machine = within_capacity(machine)
         self.settings = settings
         self.policy = policy_for(machine, settings.steady_bounds or settings.bounds)
         self._dispatcher = Dispatcher(machine, settings, self.policy)
         self.set_up_for = self._dispatcher.set_up_for
         self._rates = rates = self.policy.rates_per_s
-        self._stores = {o.name: rates.get(o.name, 0.0) for o in machine.operations if o.from_store}
+        self._stores = {o.name: excess * rates.get(o.name, 0.0) for o in machine.operations if o.from_store}
         self._fills = machine.fills
         self._has_store = any(buffer.is_store for buffer in machine.buffers)
         self._count_alarms = count_alarms(machine, settings)

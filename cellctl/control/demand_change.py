@@ -2,7 +2,7 @@
 
 from cellctl.cell.model import Machine
 from cellctl.control.state import State
-from cellctl.policy.rates import rates_per_s
+from cellctl.policy.rates import rates_per_s, within_capacity
 
 
 def take_up_demand(state: State, before: Machine, after: Machine, work_s: float) -> State:
@@ -11,7 +11,7 @@ def take_up_demand(state: State, before: Machine, after: Machine, work_s: float)
     work_s = max(work_s, state.ledger.owed_at_s)
     stores = {o.name: o.rate_per_s for o in before.operations if o.from_store}
     state.ledger.add_demand(stores, work_s, state.handed_over)
-    state.ledger.change_rates(before, after, work_s)
+    state.ledger.change_rates(within_capacity(before), within_capacity(after), work_s)
     if (job := state.job) is not None and job.operation in after.by_name:
         old, new = before.by_name[job.operation], after.by_name[job.operation]
         # A store would supply a quota that counted on the old rate, and a buffer would starve it.

@@ -32,7 +32,8 @@ class Choices:
 def generate(cell: Cell, site: Site, site_text: str, choices: Choices) -> tuple[dict[str, str], list[str]]:
     """The files by their paths, and sentences for the user."""
     site.check(cell)
-    require_capacity(cell)
+    if not cell.periods:  # A week with too much to do is only a backlog to a controller.
+        require_capacity(cell)
     with problems_in(site.source):
         services = plan_services(cell, site, choices.metrics, choices.hmi_box, choices.ports)
         files, notes = mosquitto_files(rights_of(cell, site))

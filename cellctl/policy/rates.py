@@ -6,6 +6,8 @@ from cellctl.cell.model import Buffer, Machine
 
 _BOUND_CYCLES = 2
 """A bound is about one cycle's arrivals for the machine before the buffer, and one for its own."""
+_LOAD_IN_OVERLOAD = 0.95
+"""The rest goes on changeovers. Half as much would gain 2.6% of output, and make every run twice as long."""
 
 
 def with_rates(machine: Machine) -> Machine:
@@ -18,6 +20,16 @@ def with_rates(machine: Machine) -> Machine:
         operations=tuple(operations.values()),
         wheel=machine.wheel and tuple(name for name in machine.wheel if name in operations),
         matrix_s={pair: it for pair, it in machine.matrix_s.items() if operations.keys() >= set(pair)},
+    )
+
+
+def within_capacity(machine: Machine) -> Machine:
+    """A plan needs spare time. An overloaded machine plans for the same part of each demand."""
+    if not machine.overloaded:
+        return machine
+    part = _LOAD_IN_OVERLOAD / machine.load
+    return replace(
+        machine, operations=tuple(replace(o, rate_per_s=part * o.rate_per_s) for o in machine.operations)
     )
 
 

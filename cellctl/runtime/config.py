@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import structlog
+
 from cellctl.analysis.bounds import buffer_bounds, period_figures
-from cellctl.analysis.loads import require_capacity
+from cellctl.analysis.loads import overload_message, require_capacity
 from cellctl.analysis.periods import controller_bounds
 from cellctl.cell.load import load_cell
 from cellctl.cell.model import Cell
@@ -18,6 +20,8 @@ from cellctl.runtime.journal.format import CONFIGURATION, EDITION, Configuration
 from cellctl.runtime.journal.writer import Version
 from cellctl.site.file import Site, load_site
 from cellctl.site.schema import MachineSite
+
+log = structlog.get_logger()
 
 
 class NoWork(InputError):
@@ -47,18 +51,30 @@ def check_files(cell: Cell, site: Site, name: str) -> None:
         raise (error if name in site.file.machines else NoWork(str(error), cell)) from None
     if not machine.operations:
         raise NoWork(f"{cell.source}: no route visits {name}, so it needs no controller.", cell)
-    require_capacity(cell, name)
+    require_steady_capacity(cell, name)
     site.machine(machine)
 
 
 def check_reload(name: str, old: Site, cell: Cell, site: Site) -> None:
     """What a running controller asks of new files, beyond what it would to start."""
     # If only the overloaded machine's controller refused, the others would feed it at the new rates.
-    require_capacity(cell)
+    require_steady_capacity(cell)
     if len({(it.machines[name].mode, it.broker, it.prefix) for it in (old.file, site.file)}) > 1:
         raise InputError(
             f"{site.source}: a change of mode, broker or prefix needs a restart of the controller."
         )
+
+
+def require_steady_capacity(cell: Cell, machine: str | None = None) -> None:
+    """Too much in some week is a backlog. Too much with no date at all is a mistake in the file."""
+    if not cell.periods:
+        require_capacity(cell, machine)
+
+
+def overloads(cell: Cell, name: str, since: int) -> list[str]:
+    """In that period and in those after it."""
+    machines = ((period.label, period.cell.machine(name)) for period in cell.periods[since:])
+    return [f"From {label}, {overload_message(machine)}" for label, machine in machines if machine.overloaded]
 
 
 def wiring_changes(name: str, old: Site, site: Site) -> list[str]:
@@ -82,6 +98,10 @@ class ControllerConfig:
     def following(self) -> "ControllerConfig":
         """For the next period, if there is one."""
         return self._for(self.period + 1) if self.period + 1 < len(self.cell.periods) else self
+
+    def warn_of_overloads(self) -> None:
+        for problem in overloads(self.cell, self.controller.machine.name, self.period):
+            log.warning("overloaded", problem=problem)
 
     def in_period(self, period: int) -> "ControllerConfig":
         return self.following if period == self.period + 1 else self._for(period)

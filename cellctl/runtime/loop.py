@@ -232,7 +232,9 @@ class ScanLoop:
         cell, site = self._files.read()
         check_reload(name, old.site, cell, site)
         period = cell.period_at(self.scanner.clock.date_s())
-        return make_config(cell, site, name, old.controller.settings.controller_id, period)
+        config = make_config(cell, site, name, old.controller.settings.controller_id, period)
+        config.warn_of_overloads()
+        return config
 
     async def _take_next(self) -> None:
         scanner, new = self.scanner, self._next

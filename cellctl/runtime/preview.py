@@ -8,7 +8,7 @@ from cellctl.cell.model import Cell
 from cellctl.control.events import Retired
 from cellctl.errors import CellctlError, InputError
 from cellctl.runtime.accepted import SUFFIX, Unconfirmed, accept, last_accepted
-from cellctl.runtime.config import NoWork, check_files, check_reload, wiring_changes
+from cellctl.runtime.config import NoWork, check_files, check_reload, overloads, wiring_changes
 from cellctl.runtime.handover import Account, Handover
 from cellctl.runtime.journal import format as journal_format
 from cellctl.runtime.journal.last_run import last_run
@@ -22,6 +22,7 @@ class Preview:
     """Or "refused", "retired", or "new" for a machine whose controller has not run here."""
     account: Account = field(default_factory=Account)
     refusal: CellctlError | None = None
+    warnings: list[str] = field(default_factory=list)
 
 
 def journals_in(state_dir: Path, cell: Cell, retired: bool = True) -> dict[str, Path]:
@@ -55,6 +56,7 @@ def preview(machine: str, cell: Cell, site: Site, journal: Path) -> Preview:
                 found.account = handover.account(checkpoint.state.ledger.owed, ran.counts)
     try:
         check_files(cell, site, machine)
+        found.warnings = overloads(cell, machine, cell.period_at(time.time()))
         if last is not None:
             found.account.changed += wiring_changes(machine, last.site, site)
             check_reload(machine, last.site, cell, site)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
+from cellctl.analysis.loads import overload_message
 from cellctl.cell.model import Cell
 from cellctl.control.demand_change import take_up_demand
 from cellctl.control.drift import Drift
@@ -175,6 +176,8 @@ class Scanner:
         else:
             self.step = replace(self.step, state=controller.adopt(self.step.state))
         self.set_alarms("drift", self._drift.findings)
+        machine = config.cell.at(self.clock.date_s()).machine(controller.machine.name)
+        self.set_alarms("overloaded", {"": overload_message(machine)} if machine.overloaded else {})
 
     def ask(self, request: Request) -> None:
         self._requests.append(request)

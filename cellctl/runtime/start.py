@@ -24,6 +24,7 @@ class Start:
 
     def take_effect(self, scanner: Scanner) -> None:
         self.accepted.keep(scanner.recorder.path)
+        scanner.config.warn_of_overloads()
         if confirmed := self.accepted.confirmed:
             version = self.accepted.cell.version
             scanner.record(CellLoaded(version, version, [f"confirmed: {it}" for it in confirmed]))

@@ -21,6 +21,7 @@ from cellctl.control.events import (
     JournalRestored,
     JournalSetAside,
     RecordsLost,
+    Retired,
 )
 from cellctl.control.state import State, Step
 from cellctl.errors import InputError
@@ -33,7 +34,7 @@ _WORDING = ("reason", "detail")
 """A later release may say the same in other words."""
 _OF_A_STEP = (Decided.kind, Commanded.kind, JobDropped.kind)
 _CHOSEN = (*_OF_A_STEP, AlarmRaised.kind, AlarmCleared.kind, CreditsRepaired.kind)
-_BREAKS = (RecordsLost.kind, JournalSetAside.kind, JournalRestored.kind, CreditsRepaired.kind)
+_BREAKS = (RecordsLost.kind, JournalSetAside.kind, JournalRestored.kind, CreditsRepaired.kind, Retired.kind)
 """Steps may be missing before these, and with them the thread from one to the next."""
 _CHOICE = {Decided.kind: ("operation", "quota"), Commanded.kind: ("code", "recipe", "quota")}
 
@@ -136,7 +137,8 @@ class _Player:
             cell = self._other_cell or parse_cell(configuration.cell_text, "the journal's cell file")
             cell = cell.at(configuration.demand_from_s or named.at)
             machine, settings = cell.machine(self._journal.machine), configuration.settings
-            require_capacity(cell, machine.name)
+            if self._other_cell is not None and not self._other_cell.periods:
+                require_capacity(cell, machine.name)
             if configuration.edition == 1:  # The first release chose without regard to racks.
                 machine = replace(machine, outlets={}, full_at={})
             if self._other_cell is not None:
