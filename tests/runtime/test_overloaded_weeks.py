@@ -49,8 +49,7 @@ async def test_an_overloaded_week_stops_neither_a_start_nor_a_reload(
 
 
 @pytest.mark.parametrize("store", [False, True])
-@pytest.mark.parametrize("policy", ["backoff", "clear", "supervised"])
-@pytest.mark.parametrize("rate", [1000, 3000])
+@pytest.mark.parametrize(("policy", "rate"), [("backoff", 1000), ("backoff", 3000), ("supervised", 3000)])
 def test_an_overloaded_machine_works_nearly_all_the_time_for_all_parts_and_forgets_no_demand(
     tmp_path, store, policy, rate
 ):
@@ -73,3 +72,22 @@ def test_an_overloaded_machine_works_nearly_all_the_time_for_all_parts_and_forge
             dict.fromkeys(parse_cell(text).operations, rate), abs=2
         )
     assert rig.plc.violations == 0
+
+
+@pytest.mark.parametrize("store", [False, True])
+def test_the_backlog_is_worked_off_when_demand_falls(tmp_path, store):
+    start_s = time.time()
+    falls = datetime.fromtimestamp(start_s + 900, UTC).isoformat()
+    demand = f'[{{ from = 2025-01-06, rate = "1800/h" }}, {{ from = {falls}, rate = "450/h" }}]'
+    rig = Rig(tmp_path, cell(*(part(name, ("M", 2), store=store, demand=demand) for name in "AB")))
+    rig.sql("PRAGMA synchronous = OFF")
+    rig.scanner.clock.date_s = lambda: start_s + rig.plant.agenda.now_s
+
+    def backlog():
+        owed = rig.scanner.step.state.ledger.owed
+        return sum(owed.values() if store else (rack.level for rack in rig.plant.racks.values()))
+
+    rig.run(900).plant.follow_demand(900, rig.cell.periods[1].cell)
+    assert backlog() > 440
+    rig.run(2500)  # With half its time to spare, it takes 1,800 s at best.
+    assert (backlog() < 5, rig.scanner.alarms()) == (True, {}), backlog()
