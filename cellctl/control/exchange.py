@@ -53,16 +53,23 @@ class Exchange(Copyable):
     """A changeover or a run."""
     stop: PendingCommand | None = None
     disorder_since_s: float | None = None
+    cleared: tuple[float, int] | None = None
+    """While statuses look late, and show cleared numbers: since when, and the last one's heartbeat."""
 
     def copy(self) -> "Exchange":
         work, stop = self.work, self.stop
         return Exchange(
-            self.seq, self.seen, work and work.copy(), stop and stop.copy(), self.disorder_since_s
+            self.seq,
+            self.seen,
+            work and work.copy(),
+            stop and stop.copy(),
+            self.disorder_since_s,
+            self.cleared,
         )
 
     def resume(self) -> None:
         """In a new process, whose link clock has started anew."""
-        self.disorder_since_s = None
+        self.disorder_since_s = self.cleared = None
         for pending in filter(None, (self.work, self.stop)):
             pending.sent_s, pending.halted = None, True
 
@@ -152,6 +159,7 @@ class Exchange(Copyable):
         seen, work = self.seen, self.work
         if seen is None:
             return True
+        cleared, self.cleared, counts_anew = self.cleared, None, False
         if plc.boots != seen.boots:
             older = is_newer(seen.boots, plc.boots)
         elif work is not None and work.command.seq == plc.ack_seq == plc.done_seq == following(seen.ack_seq):
@@ -165,8 +173,15 @@ class Exchange(Copyable):
             if older and (seen.beat - plc.beat) % LARGEST_NUMBER <= _LATEST_BEATS:
                 # Its heartbeat dates it as a late message, however long the next one takes to come.
                 self.disorder_since_s = None
-                return False
-        if older:
+                if plc.ack_seq and (plc.done_seq or plc.active_seq):
+                    return False
+                # Or a PLC that keeps no Boots has restarted young, and then that heartbeat counts on.
+                since_s, beat = cleared if cleared and cleared[1] <= plc.beat else (now.link_s, plc.beat)
+                counts_anew = plc.beat > beat and now.link_s >= since_s + settings.disorder_s
+                if not counts_anew:
+                    self.cleared = since_s, plc.beat
+                    return False
+        if older and not counts_anew:
             if self.disorder_since_s is None:
                 self.disorder_since_s = now.link_s
             if now.link_s < self.disorder_since_s + settings.disorder_s:
