@@ -67,7 +67,9 @@ async def act(action: Action, by: Operator, context: Shared) -> ActionView:
         and action.operation not in context.floor.machines[action.machine].by_name
     ):
         raise HTTPException(422, f'{action.machine} has no operation "{action.operation}".')
-    return context.floor.actions.ask(ActionRequest(**dict(action)), by, time.monotonic(), time.time())
+    return context.floor.actions.ask(
+        ActionRequest(**dict(action)), by, time.monotonic(), context.floor.history.now()
+    )
 
 
 @router.get("/actions/{id}", dependencies=[Depends(viewer)])
@@ -79,18 +81,22 @@ async def outcome_of_action(id: str, context: Shared) -> ActionView:
 
 @router.post("/alarms/acknowledge")
 async def acknowledge(body: Acknowledging, by: Operator, context: Shared) -> Acknowledged:
-    return Acknowledged(acknowledged=context.floor.alarms.acknowledge(set(body.ids), by, time.time()))
+    return Acknowledged(
+        acknowledged=context.floor.alarms.acknowledge(set(body.ids), by, context.floor.history.now())
+    )
 
 
 @router.post("/alarms/shelve", status_code=204)
 async def shelve(body: Shelving, by: Operator, context: Shared) -> None:
     """It stops calling for attention for a time, however often it is raised."""
-    context.floor.alarms.shelve(_alarm(context, body.id), body.for_s, body.reason, by, time.time())
+    context.floor.alarms.shelve(
+        _alarm(context, body.id), body.for_s, body.reason, by, context.floor.history.now()
+    )
 
 
 @router.post("/alarms/unshelve", status_code=204)
 async def unshelve(body: Unshelving, by: Operator, context: Shared) -> None:
-    context.floor.alarms.unshelve(_alarm(context, body.id), by, time.time())
+    context.floor.alarms.unshelve(_alarm(context, body.id), by, context.floor.history.now())
 
 
 def _alarm(context: Context, alarm_id: str) -> AlarmState:
