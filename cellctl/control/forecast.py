@@ -30,8 +30,12 @@ def forecast(
     work_s: float,
     jobs: int = 3,
     horizon_s: float = 0.0,
+    begun_s: float = 0.0,
 ) -> list[Expected]:
-    """So many jobs, and any more that start within the horizon. The policy is asked as for a decision."""
+    """So many jobs, and more until one starts beyond the horizon. The policy is asked as for a decision.
+
+    The piece or batch in the machine was begun `begun_s` ago, and `counts` include it.
+    """
     machine, policy, ahead = controller.machine, controller.policy, _Ahead(controller, state, counts, work_s)
     state, ledger = ahead.state, ahead.state.ledger
     current = controller.set_up_for(state.exchange.seen) if state.exchange.seen else None
@@ -45,7 +49,8 @@ def forecast(
         else:
             before_s = max(0.0, job.start_s - work_s) + machine.changeover_s(current, job.operation)
         left = job.quota and job.quota - job.used - (work.used if work else 0)
-        ahead.carry_out(job.operation, before_s, left, not job.starve_s)
+        ahead.carry_out(job.operation, before_s - begun_s, left, not job.starve_s)
+        ahead.wait(max(0.0, work_s - ahead.at_s))
         current = job.operation
 
     expected: list[Expected] = []
@@ -55,7 +60,10 @@ def forecast(
         choice = policy.decide(
             ledger, policy_input(machine, state, inputs.counts, current, ahead.at_s, rooms)
         )
-        if choice is None or (len(expected) >= jobs and choice.start_s > work_s + horizon_s):
+        if choice is None and ahead.at_s < work_s + horizon_s:  # Pieces or room may come.
+            ahead.wait(horizon_s / _MOST_JOBS)
+            continue
+        if choice is None:
             break
         ledger.commit(choice.commitment)
         ledger.settle(policy.rates_per_s)
@@ -64,6 +72,8 @@ def forecast(
         quota = ahead.carry_out(choice.operation, before_s, choice.quota, not choice.starve_s)
         expected.append(Expected(choice.operation, choice.start_s - work_s, changeover_s, quota))
         current, state.asked_for, state.decisions = choice.operation, None, state.decisions + 1
+        if len(expected) >= jobs and choice.start_s >= work_s + horizon_s:
+            break
     return expected
 
 
@@ -86,7 +96,7 @@ class _Ahead:
 
     def carry_out(self, name: str, before_s: float, quota: int | None, until_empty: bool) -> int:
         operation, ledger = self._machine.by_name[name], self.state.ledger
-        self._pass(before_s)
+        self.wait(before_s)
         inputs, outlets = self.inputs(), self._machine.outlets.get(name, ())
         if quota is None or until_empty:
             emptying = max(0, clearing_quota(operation, level(operation, inputs.counts, ledger.owed) or 0))
@@ -97,15 +107,15 @@ class _Ahead:
         changes |= {it.rack.name: it.places / it.pack for it in outlets if it.certain}
         for rack in changes.keys() & self._known.keys():
             self._known[rack] += changes[rack] * quota
-        self._pass(operation.run_s(quota))
+        self.wait(operation.run_s(quota))
         ledger.count_made(name, quota)
         return quota
 
-    def _pass(self, span_s: float) -> None:
+    def wait(self, span_s: float) -> None:
         machine, known, ledger = self._machine, self._known, self.state.ledger
         self.at_s += span_s
         ledger.add_demand(
-            {it: self._rates.get(it, 0.0) for it in ledger.owed}, ledger.owed_at_s + span_s, True
+            {it: self._rates.get(it, 0.0) for it in ledger.owed}, max(ledger.owed_at_s, self.at_s), True
         )
         for buffer in machine.buffers:
             fed_here = buffer.name in machine.fills and machine.fills[buffer.name].certain

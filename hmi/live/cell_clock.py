@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from cellctl.cell.calendar import Calendar
 from cellctl.runtime.clock import Pace
 
+_LONGEST_S = 366 * 86_400
+"""More comes of a wrong clock, and would keep the calendar busy for seconds."""
+
 
 @dataclass(frozen=True)
 class CellClock:
@@ -24,7 +27,7 @@ class CellClock:
         return at + (then_s - wall_s) / speed if math.isfinite(then_s) else None
 
     def worked_s(self, since: float, until: float, speed: float) -> float:
-        if self.calendar is None:
+        if self.calendar is None or abs(until - since) * speed > _LONGEST_S:
             return (until - since) * speed
         wall_s = self.pace.wall_s(until)
         return self.calendar.working_s(wall_s - (until - since) * speed, wall_s)

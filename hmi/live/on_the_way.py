@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from cellctl.cell.model import Cell, Operation, Part
 from cellctl.runtime.telemetry.messages import Record, Status
 from hmi.live.cell_clock import CellClock
+from hmi.live.last_statuses import LARGEST
 from hmi.store.history import History
 from hmi.views import Resting
 
@@ -59,9 +60,12 @@ class OnTheWay:
         if machine not in self._recalled:
             self._recall(status, now)
         if status.run and status.job and (operation := self._cell.operations.get(status.job.operation)):
-            began_at = now - status.job.elapsed_s / status.speed
+            run = self._runs.get(operation.name)
+            if run is None or run.seq != status.run.seq:
+                run = _Run(status.run.seq, 0, now - status.job.elapsed_s / status.speed)
+                self._runs[operation.name] = run
             made = operation.in_packs(status.run.made)  # A pack stays at the machine until it is full.
-            self._send(operation, status.run.seq, made, began_at, now)
+            self._send(operation, run, made, now)
 
     def take_record(self, status: Status, record: Record, at: float) -> None:
         """A run's last pieces are in no status. `at` is the record's time by the HMI's clock."""
@@ -118,17 +122,15 @@ class OnTheWay:
                 "made": int(made),
                 "took_s": int() | float() as took,
             }:
-                if detail.get("code") == "RUN" and name in self._ways:
-                    self._send(self._cell.operations[name], seq, made, at - took / self._speed, at)
+                if detail.get("code") == "RUN" and name in self._ways and max(made, abs(took)) < LARGEST:
+                    run = self._runs.get(name)
+                    if run is None or run.seq != seq:  # No status showed it.
+                        run = _Run(seq, 0, at - took / self._speed)
+                    self._send(self._cell.operations[name], run, made, at)
 
-    def _send(self, operation: Operation, seq: int, made: int, began_at: float, at: float) -> None:
+    def _send(self, operation: Operation, run: _Run, made: int, at: float) -> None:
         """Those that are news were made evenly since the run was last looked at."""
-        if operation.name not in self._ways:
-            return
-        run = self._runs.get(operation.name)
-        if run is None or run.seq != seq:
-            run = self._runs[operation.name] = _Run(seq, 0, began_at)
-        if (pieces := made - run.sent) > 0:
+        if (pieces := made - run.sent) > 0 and operation.name in self._ways:
             moments = max(1, min(_MOMENTS, pieces // operation.multiple))
             for moment in range(1, moments + 1):
                 made_at = run.looked_at + (at - run.looked_at) * moment / moments

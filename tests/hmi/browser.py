@@ -20,7 +20,8 @@ OFFLINE = [
 _CUT_WORDS = """() => [...document.querySelectorAll(":is(main, .banners, dialog[open]) :not(.unseen, svg *)")]
   .filter((box) => box.checkVisibility() && box.textContent && box.tagName !== "SELECT")
   .filter((box) => box.getBoundingClientRect().right > innerWidth + 1
-    || (getComputedStyle(box).overflowX !== "visible" && box.scrollWidth > box.clientWidth + 1))
+    || ((getComputedStyle(box).overflowX !== "visible" || box.tagName === "BUTTON")
+      && box.scrollWidth > box.clientWidth + 1))
   .map((box) => box.textContent)"""
 
 expect.set_options(timeout=30_000)

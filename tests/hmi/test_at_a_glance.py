@@ -60,9 +60,11 @@ def test_no_name_is_cut_on_any_screen(page, stage, tmp_path, cell):
         for size in ("phone", "panel"):
             resize(page, size)
             assert cut_words(page) == [], (screen, size)
-    press(page, "Run next…")
     resize(page, "phone")
-    assert cut_words(page) == []
+    for button in ("Run next…", "Hold"):
+        press(page, button)
+        assert cut_words(page) == [], button
+        page.keyboard.press("Escape")
 
 
 def test_on_paper_long_names_keep_the_words_that_tell_them_apart(page, stage, tmp_path):
@@ -107,8 +109,13 @@ def test_a_batch_counts_down_and_then_rests_until_a_time_that_is_shown(page, sta
     left = page.locator(".card .job .figure")
     expect(left).to_have_text(re.compile(r"\d+ in, .* left"))
     pieces, before = left.inner_text().split()[0], minutes(left.inner_text())
+    (next_at, *_) = stage.do(works.machine, "Oven").next_at
     stage.run(1800)
+    assert stage.do(works.machine, "Oven").next_at[0] == pytest.approx(next_at, abs=60)
     expect(left).to_have_text(re.compile(f" {before - 30} min left"))
+    assert minutes(page.locator(".pair td .note").first.inner_text()) == pytest.approx(
+        (next_at - works.now) / 60, abs=2
+    )
 
     stage.run(60 * (before - 30) + 600)
     show(page, "cell")
@@ -126,8 +133,8 @@ def test_a_full_rack_and_what_a_store_owes_say_what_they_are(page, stage, tmp_pa
         Press={"buffers": {"Bracket.1": {"count": 5000, "bound": 60, "owed": 38.4}}},
         Weld={"buffers": {"Hinge.2": {"count": 50, "bound": 7}, "Bracket.2": {"count": 9, "bound": 7}}},
     )
-    expect(tile(page, "Weld").locator(".buffer .figure")).to_have_text(["▲9, 2 over", "▲50, full"])
-    expect(page.locator('[data-buffer="Bracket.1"] .figure')).to_have_text("38 / 60 owed")
+    expect(tile(page, "Weld").locator(".buffer .figure")).to_have_text(["▲9 (2 over)", "▲50 (full)"])
+    expect(page.locator('[data-buffer="Bracket.1"] .figure')).to_have_text("38 owed")
     assert faults_of_access(page) == []
 
 

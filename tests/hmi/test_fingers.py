@@ -97,15 +97,18 @@ def test_a_double_tap_acts_on_one_alarm(page, stage, tmp_path, screen, button):
 
     wait_for(is_live)
     page.touchscreen.tap(*spot)
-    wait_for(lambda: len(stage.run().alarms) == 1)
-    page.wait_for_timeout(200)
+    wait_for(
+        lambda: page.evaluate("import('./static/state.js').then(({ state }) => state.alarms.length)") == 1
+    )
     page.clock.run_for(300)
+    assert buttons.bounding_box() == box
+    page.evaluate("() => { window.fetch = (url) => { window.fetched = url; return new Promise(() => {}); } }")
     page.touchscreen.tap(*spot)
-    page.clock.resume()
-    page.wait_for_timeout(300)
-    assert len(stage.run().alarms) == 1
-    buttons.tap()
-    wait_for(lambda: not stage.run().alarms)
+    page.wait_for_timeout(200)
+    assert page.evaluate("window.fetched") is None
+    page.clock.run_for(400)
+    page.touchscreen.tap(*spot)
+    wait_for(lambda: "alarms/" in (page.evaluate("window.fetched") or ""))
 
 
 @pytest.mark.parametrize(

@@ -77,7 +77,7 @@ class _Controller:
         self._plc = SoftPlc(works.plant.stations[name], site.file.machines[name].recipes)
         self._plc.on_change = lambda now_s: self._agenda.book(now_s, self.scan)
         self._operations = {number: it for it, number in site.file.machines[name].recipes.items()}
-        self._timer, self._beat, self._read, self._wake_s = LoadTimer(), 0, 0, None
+        self._timer, self._beat, self._read, self._wake_s = LoadTimer(), 0, 0, 0.0
         self._now_s, self._unsent = 0.0, []
         self._agenda.book(0.0, self.scan)
 
@@ -96,7 +96,9 @@ class _Controller:
             Record(id=number, at=at, kind=kind, cell_version=version, detail=json.loads(detail))
             for number, _, kind, version, detail in journal.after(self._read + len(self._unsent), 1000)
         ]
-        if self.scanner.step.waiting == "plan" and (wake_s := self.scanner.step.wake_work_s) != self._wake_s:
+        step = self.scanner.step
+        wake_s = {"plan": step.wake_work_s, "pieces": now_s + 5, "room": now_s + 5}.get(step.waiting)
+        if wake_s is not None and not now_s < self._wake_s <= wake_s:
             self._wake_s = wake_s
             self._agenda.book(wake_s, self.scan)
 

@@ -113,6 +113,7 @@ class Status(Message):
     set_up_for: str | None
     job: JobStatus | None
     next_jobs: list[NextJob]
+    """Those of the next shift and one more, as far as they can be foreseen."""
     instruction: Instruction | None
     held_by: str | None
     asked_for: str | None

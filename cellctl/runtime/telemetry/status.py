@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 
-from cellctl.control.forecast import forecast
+from cellctl.control.forecast import Expected, forecast
 from cellctl.control.handshake import DOWN_STATES, Code
 from cellctl.control.inputs import Inputs
 from cellctl.control.levels import level
@@ -20,6 +20,8 @@ from cellctl.runtime.telemetry.messages import (
     Status,
 )
 
+_SHORTEST_SHIFT_S = 8 * 3600
+
 
 def status(
     scanner: Scanner, session: str, beat: int, write_problem: str | None, timer: LoadTimer | None = None
@@ -30,7 +32,7 @@ def status(
     known = activity != "unknown"
     run = _run(scanner, activity, timer or LoadTimer())
     rooms = state.racks.rooms(controller.machine, Inputs(None, snapshot.counts))
-    expected = forecast(controller, state, snapshot.counts, scanner.now.work_s) if known else []
+    expected = _forecast(scanner, run) if known else []
     return Status(
         machine=controller.machine.name,
         session=session,
@@ -122,6 +124,24 @@ def _job(scanner: Scanner) -> JobStatus | None:
         elapsed_s=work_s - work.started_s if work else 0.0,
         planned_s=planned_s,
     )
+
+
+def _forecast(scanner: Scanner, run: RunStatus | None) -> list[Expected]:
+    controller, calendar, state = scanner.config.controller, scanner.config.cell.calendar, scanner.step.state
+    shift_s = max(
+        [_SHORTEST_SHIFT_S, *(it.end_s - it.start_s for it in (calendar.shifts if calendar else ()))]
+    )
+    counts, begun_s = dict(scanner.snapshot.counts), 0.0
+    job, work = state.job, state.exchange.work
+    if run and job and work and not job.cancel_reason and scanner.mode != "shadow":
+        operation = controller.machine.by_name[job.operation]
+        # Starving uses a batch's time up piece by piece.
+        begun_s = work.used % operation.batch * operation.time_s if job.starve_s else 0.0
+        begun_s += run.load_s - run.load_left_s if run.loaded else 0.0
+        for buffer in operation.buffers:
+            if (count := counts.get(buffer.name)) is not None:
+                counts[buffer.name] = count + buffer.for_pieces(run.loaded)
+    return forecast(controller, state, counts, scanner.now.work_s, horizon_s=shift_s, begun_s=begun_s)
 
 
 def _run(scanner: Scanner, activity: Activity, timer: LoadTimer) -> RunStatus | None:

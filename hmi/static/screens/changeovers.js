@@ -39,10 +39,30 @@ export function changeoversScreen() {
       h("button", { onclick: () => print() }, "Print"),
       h("p.on-paper", `As of ${dayAndTime(state.at)} · `, wanted && `only “${view.wanted}” · `, state.cell.name),
     ),
+    h("p.note.reach", reach(machines)),
     coming.length
       ? table(coming)
       : h("p.empty", wanted ? "No coming changeover has those words in it." : "No changeover can be foreseen."),
     waiting.length > 0 && waitingList(waiting),
+  ];
+}
+
+// A controller's last job is its first beyond a shift, unless it can't see so far.
+function reach(machines) {
+  const ends = machines
+    .filter(({ name }) => state.plans.get(name).operations.length > 1)
+    .map(({ name, next_at }) => ({ name, at: next_at.at(-1) ?? null }))
+    .sort((one, other) => one.at - other.at);
+  const [first] = ends.filter(({ at }) => at !== null);
+  const blind = ends.filter(({ at }) => at === null);
+  const unplanned = machines.filter(
+    ({ status, next_at }) => next_at.length > 0 && (status.policy !== "backoff" || status.recovering),
+  );
+  const some = ([{ name }, ...others]) => (others.length ? `${name} and ${count(others.length, "other")}` : name);
+  return [
+    first && `This list looks ahead to ${cellTime(first.at)}. Times move as the cell runs. `,
+    blind.length > 0 && `No further job can be foreseen for ${some(blind)}. `,
+    unplanned.length > 0 && `On ${some(unplanned)} the buffers decide, so the order may change too.`,
   ];
 }
 
@@ -62,7 +82,6 @@ function table(coming) {
       h("thead", h("tr", HEADS.map((words) => h("th", { scope: "col" }, words)))),
       h("tbody", coming.slice(0, view.most).map(row)),
     ),
-    h("p.note", "Each machine shows its next few only. Times move as the cell runs."),
     unprinted &&
       h(
         "p.on-paper",

@@ -8,7 +8,7 @@ import { polled } from "../widgets/asking.js";
 import { levelBar, levelFigure, readingsOf } from "../widgets/bars.js";
 import { axis, timeline, trend } from "../widgets/charts.js";
 import { expected, restingWords } from "../widgets/coming.js";
-import { commandButtons, hindrance } from "../widgets/commands.js";
+import { commandButtons, request } from "../widgets/commands.js";
 import { icon } from "../widgets/icons.js";
 import { instructionPanel } from "../widgets/instruction.js";
 import { modeBadge, progressLine, resumeWords, stateLabel } from "../widgets/job.js";
@@ -100,7 +100,6 @@ function next(plan, machine, stale) {
   const { status } = machine;
   const jobs = status?.next_jobs ?? [];
   const asked = status?.asked_for;
-  const warning = asked && hindrance(plan, machine, asked);
   const row = (job, index) =>
     h(
       "tr",
@@ -112,7 +111,7 @@ function next(plan, machine, stale) {
       ),
       h("td", expected(machine.next_at[index])),
       h("td", job.changeover_s ? duration(job.changeover_s) : "none"),
-      h("td", number(job.quota)),
+      h("td", index === 0 && job.operation === asked ? surePieces(plan, status, job) : number(job.quota)),
     );
   const unforeseen =
     plan.operations.length === 1
@@ -122,6 +121,7 @@ function next(plan, machine, stale) {
     "section.card",
     { "data-stale": stale },
     h("h2", "Next jobs"),
+    request(plan, machine),
     jobs.length
       ? h(
           "table",
@@ -136,10 +136,16 @@ function next(plan, machine, stale) {
           ),
           h("tbody", jobs.slice(0, 5).map(row)),
         )
-      : h("p", asked ? `${onMachine(asked, plan.name)}, as asked for.` : unforeseen),
-    warning && h("p.caution", warning),
+      : h("p", unforeseen),
     jobs.length > 0 && isStopped(machine) && h("p.note", "These times hold only if the machine goes on now."),
   );
+}
+
+// A forecast counts on pieces that come and on room that is made, and a request jumps the queue for both.
+function surePieces(plan, status, { operation, quota }) {
+  const counts = plan.buffers.filter((one) => one.operation === operation).map(({ name }) => status.buffers[name]?.count);
+  const sure = Math.min(quota, status.rooms[operation] ?? quota, ...counts.map((count) => count ?? quota));
+  return [number(sure), sure < quota && h("span.note", ` at present, up to ${number(quota)}`)];
 }
 
 function lately(plan, machine, stale, { answer: past, problem }) {

@@ -72,8 +72,8 @@ export const levelFigure = (one) =>
     !one.uncounted && [
       one.trouble && "▲",
       h("b", number(one.level)),
-      !one.trouble && one.limit !== null && ` / ${number(one.limit)}`,
+      !one.trouble && !one.due && one.limit !== null && ` / ${number(one.limit)}`,
       one.due && " owed",
-      one.trouble && (one.full ? ", full" : `, ${number(one.level - one.bound)} over`),
+      one.trouble && (one.full ? " (full)" : ` (${number(one.level - one.bound)} over)`),
     ],
   );

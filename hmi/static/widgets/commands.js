@@ -89,8 +89,19 @@ function askWhatNext(machine, plan) {
   });
 }
 
+// What was asked for and has not begun, with any warning that still holds.
+export function request(plan, machine) {
+  const operation = machine.status?.asked_for;
+  if (!operation) return null;
+  const warning = hindrance(plan, machine, operation);
+  return [
+    h("p", h("b", onMachine(operation, plan.name)), " has been asked for."),
+    warning && h("p.caution", warning),
+  ];
+}
+
 // Why running this operation next would not help, if there is a reason.
-export function hindrance(plan, { levels, status }, operation) {
+function hindrance(plan, { levels, status }, operation) {
   const name = onMachine(operation, plan.name);
   const { batch } = plan.operations.find((one) => one.name === operation) ?? {};
   const buffers = plan.buffers.filter((buffer) => buffer.operation === operation);
