@@ -30,7 +30,7 @@ async def measure() -> tuple[dict[str, float], dict[str, float], dict[str, float
             rig.start_controller(link)
         rig.start_controller("watched", "--metrics", free_ports())
         await rig.until_commanded()
-        await asyncio.wait_for(asyncio.gather(*(plc.work(_RUNS) for plc in rig.plcs.values())), 120)
+        await asyncio.wait_for(asyncio.gather(*(plc.work(_RUNS) for plc in rig.plcs.values())), 300)
         processes = {name: psutil.Process(process.pid) for name, process in rig.processes.items()}
 
         def resident_mb() -> dict[str, float]:

@@ -49,8 +49,10 @@ def probe(
 ) -> None:
     """Test a cell's wiring, or list the tags at an address. Nothing is written to any device."""
     from cellctl.links.kinds import KINDS
+    from cellctl.runtime.logs import configure_logs
     from cellctl.site.survey import kind_at
 
+    configure_logs()
     listen_s = duration_s("--listen", listen)
     is_url = "://" in target
     starts = {"--node": node, "--topic": topic, "--registers": registers}

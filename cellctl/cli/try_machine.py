@@ -28,11 +28,13 @@ def try_machine(
     from cellctl.cell.load import load_cell
     from cellctl.runtime.claim import sole_use
     from cellctl.runtime.journal.format import journal_path
+    from cellctl.runtime.logs import configure_logs
     from cellctl.site.commanded import commanded
     from cellctl.site.file import load_site
     from cellctl.site.trial import Trial
     from cellctl.site.trial_link import TrialLink
 
+    configure_logs()
     cell, site = load_cell(cell_file), load_site(site_file)
     machine, wiring = commanded(cell, site, machine_name)
     operation = None

@@ -11,7 +11,7 @@ from cellctl.site.schema import MachineSite
 from cellctl.site.trial_link import TrialLink
 
 _COUNTS_S = 3.0
-"""How long a count has to arrive, and to follow a piece."""
+"""How long a count from the PLC has to arrive, and to follow a piece."""
 _REFUSALS: dict[int, str] = {
     Answer.MANUAL: "Switch the machine to remote.",
     Answer.BUSY: "Wait until its present job has ended.",
@@ -43,6 +43,7 @@ class Trial:
     ) -> None:
         self._machine, self._wiring, self._link, self._say, self._ask = machine, wiring, link, say, ask
         self._own = [buffer.name for buffer in machine.buffers if buffer.name in wiring.counts]
+        self._counts_s = max(_COUNTS_S, link.source_lag_s)
 
     async def run(self, operation: Operation | None) -> Operation:
         """Raises `CellctlError`, with what to mend, unless all is well."""
@@ -75,7 +76,7 @@ class Trial:
         def unknown() -> list[str]:
             return [buffer for buffer in self._own if self._link.counts.get(buffer) is None]
 
-        if not await self._link.until(lambda: not unknown(), _COUNTS_S):
+        if not await self._link.until(lambda: not unknown(), self._counts_s):
             why = self._link.count_problems.get(unknown()[0], "no value has arrived").rstrip(".")
             raise CellctlError(f"The count of {unknown()[0]} is unknown: {why}. Run `cellctl probe`.")
 
@@ -150,7 +151,7 @@ class Trial:
             )
         due = [it for it in operation.buffers if it.name in self._own and not it.is_store]
         await link.until(
-            lambda: all(link.taken[it.name] >= math.floor(it.per_piece) for it in due), _COUNTS_S
+            lambda: all(link.taken[it.name] >= math.floor(it.per_piece) for it in due), self._counts_s
         )
         await self._counts_known()
         self._say("One piece was made.")

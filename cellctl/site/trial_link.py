@@ -38,6 +38,11 @@ class TrialLink:
         self.taken, self.added = Counter[str](), Counter[str]()
         """How far each count has fallen and risen. Pieces may arrive while others are taken."""
         self._last_known: dict[str, int] = {}
+        own = {count.source for count in site.machine(machine).counts.values()}
+        self.source_lag_s = max(
+            (it.stale_after for name, it in site.file.sources.items() if name in own), default=0
+        )
+        """How old a count from another device may be."""
 
     def _note_counts(self) -> None:
         snapshot = self._wiring.snapshot()

@@ -40,7 +40,9 @@ def _device(unit: int, plc: MappedPlc) -> SimDevice:
             return ExcCodes.ILLEGAL_FUNCTION
         if written is not None:
             return None if plc.write("holding", offset, written) else ExcCodes.ILLEGAL_ADDRESS
-        words[:] = plc.read("input" if function == _READ_INPUT else "holding", first, len(words))
+        if first <= offset <= first + len(words) - count:
+            table = "input" if function == _READ_INPUT else "holding"
+            words[offset - first : offset - first + count] = plc.read(table, offset, count)
         return None
 
     coils, inputs = ([SimData(0, values=False, datatype=DataType.BITS)] for _ in range(2))

@@ -38,9 +38,11 @@ class Bench:
     def controller(self):
         return running(self.cell.machine("Press"), parse_site(self.text))
 
-    def probe(self, status):
+    def probe(self, status, *more):
         (site := self.folder / "site.toml").write_text(self.text)
-        return command("probe", self.folder / "cell.toml", "--site", site, "--listen", "0.7 s", status=status)
+        return command(
+            "probe", self.folder / "cell.toml", "--site", site, "--listen", "0.7 s", *more, status=status
+        )
 
     @asynccontextmanager
     async def serving(self, blocks):
@@ -113,6 +115,12 @@ async def test_a_block_that_is_missing_short_or_misplaced_is_named_and_never_wri
         with pytest.raises(LinkError, match="a write failed"):
             await wiring.send(RUN, 1)
     assert before == {number: data[6:] for number, data in blocks.items()}
+
+
+async def test_the_probes_json_stays_json_when_the_block_is_missing(bench):
+    async with bench.serving({1: block()}):
+        found = json.loads(await bench.probe(1, "--json"))
+    assert "has no DB100" in found["machines"]["Press"]["links"][0]["problem"]
 
 
 async def test_a_count_beyond_its_block_spoils_no_other(bench):
