@@ -17,6 +17,8 @@ _SMALL_CELL = 200
 
 def buffer_bounds(cell: Cell, machine: str | None = None) -> Mapping[str, int]:
     """By buffer, for one machine or for all. A buffer for which nothing can be promised is left out."""
+    if cell.for_orders:
+        return {}
     if cell.periods:
         return over_periods([period_figures(period.cell, machine) for period in cell.periods])
     return own_bounds(period_figures(cell, machine, whole_way=False))

@@ -88,6 +88,14 @@ def solve_flow(parts: Parts, demand_per_s: Mapping[str, float], sold_per_s: Mapp
     return Flow(rates, raw_per_s, fed_by, taken_by, sold_per_s)
 
 
+def no_flow(parts: Parts) -> Flow:
+    """For a cell for orders, where no part has a rate."""
+    fed_by, taken_by = _links(parts)
+    edges = {name: [*part.split, *part.yields, *taken_by[name]] for name, part in parts.items()}
+    raw = _raw_parts(parts, edges, fed_by, taken_by)
+    return Flow(dict.fromkeys(parts, 0.0), dict.fromkeys(raw, 0.0), fed_by, taken_by, {})
+
+
 def _balance(name: str, sources: Mapping[str, float]) -> dict[str, float]:
     """A part's rate less what its sources, itself perhaps among them, turn into it."""
     not_returning = 1 - sources.get(name, 0.0)

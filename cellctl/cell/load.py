@@ -11,7 +11,8 @@ from pathlib import Path
 
 from cellctl.cell.demand import Key, date_text, rates_by_date
 from cellctl.cell.document import parse_document, problems_in
-from cellctl.cell.flow import Flow, solve_flow
+from cellctl.cell.flow import Flow, no_flow, solve_flow
+from cellctl.cell.forecasts import Forecast, forecasts
 from cellctl.cell.limits import MOST_LINKS, MOST_OPERATIONS
 from cellctl.cell.machines import build_machines
 from cellctl.cell.model import Cell, Operation, Part, Period, kept_fraction
@@ -24,11 +25,12 @@ from cellctl.cell.steps import build_step, exact
 from cellctl.cell.syntax import outline
 from cellctl.cell.text import read_text
 from cellctl.cell.units import DAY_S, WEEK_S, Rate
-from cellctl.errors import KeyProblem
+from cellctl.errors import KeyProblem, suggestion
 
 
-def load_cell(path: Path) -> Cell:
-    cell = parse_cell(read_text(path), str(path))
+def load_cell(path: Path, for_orders: bool = False) -> Cell:
+    """With `for_orders`, whether the file says so or not."""
+    cell = parse_cell(read_text(path), str(path), for_orders)
     spellings: dict[str, str] = {}
     for family in dict.fromkeys(it.family for it in cell.operations.values() if it.family):
         if (first := spellings.setdefault(family.casefold(), family)) != family:
@@ -37,12 +39,12 @@ def load_cell(path: Path) -> Cell:
     return cell
 
 
-def parse_cell(text: str, source: str = "cell.toml") -> Cell:
+def parse_cell(text: str, source: str = "cell.toml", for_orders: bool = False) -> Cell:
     with problems_in(source):
-        return build_cell(text, source)
+        return build_cell(text, source, for_orders)
 
 
-def build_cell(text: str, source: str) -> Cell:
+def build_cell(text: str, source: str, for_orders: bool = False) -> Cell:
     """Raises `KeyProblem` where the keys do not fit together, for a caller that knows their origin."""
     # Counted in the text first, since parsing a file far beyond the limit takes many seconds.
     _check_size(len(re.findall(r"\bmachine *=", outline(text))), 0)
@@ -62,8 +64,14 @@ def build_cell(text: str, source: str) -> Cell:
         for key, demand in (("demand", part.demand), ("sold", part.sold))
         if demand is not None
     }
+    _check_tools(file)
+    dated = rates_by_date(demands, calendar.zone if calendar else UTC)
+    if for_orders and file.orders is False:
+        raise KeyProblem(("orders",), "this cell follows rates, and takes no orders. Remove this line.")
+    if for_orders or file.orders or (file.orders is None and not demands):
+        return _for_orders(empty, file, forecasts(file.parts, dated, periods_s), periods_s)
     periods, before = [], None
-    for moment, rates in rates_by_date(demands, calendar.zone if calendar else UTC):
+    for moment, rates in dated:
         build, before = partial(_at_rates, empty, file, rates, before or rates, periods_s), rates
         if moment is None:
             return build()
@@ -97,6 +105,41 @@ def _at_rates(
     if ended:
         ended &= {name for name, rate in _flow(file, before, periods_s).rate_per_s.items() if rate}
     parts = with_neighbours({name: _part(name, file, flow, periods_s) for name in file.parts}, flow, ended)
+    return _with_machines(empty, file, parts, periods_s)
+
+
+def _for_orders(
+    empty: Cell, file: CellFile, forecast: Mapping[str, Forecast], periods_s: tuple[float, float]
+) -> Cell:
+    """Every raw part comes from a store."""
+    flow, tables = no_flow(file.parts), dict(file.parts)
+    for name in flow.raw_per_s:
+        table = tables[name]
+        if flow.fed_by[name] or (not table.route and (table.split or table.yields)):
+            raise KeyProblem(
+                ("parts", name),
+                f"with orders {name} comes from a store, which must feed a step directly and takes no rework"
+                " back. Give the part a route, and send rework to a part of its own.",
+            )
+        tables[name] = table.model_copy(update={"supply": "stock"})
+    file = file.model_copy(update={"parts": tables, "orders": True})
+    parts = {
+        name: replace(_part(name, file, flow, periods_s), forecast=forecast.get(name, ())) for name in tables
+    }
+    copies = {name: tool.copies for name, tool in file.tools.items()}
+    return _with_machines(replace(empty, for_orders=True, tools=copies), file, parts, periods_s)
+
+
+def _check_tools(file: CellFile) -> None:
+    used = {part.tool for part in file.parts.values() if part.tool}
+    used |= {step.tool for part in file.parts.values() for step in part.route if step.tool}
+    for name in file.tools.keys() - used:
+        raise KeyProblem(("tools", name), f'no part or step has tool = "{name}". {suggestion(name, used)}')
+
+
+def _with_machines(
+    empty: Cell, file: CellFile, parts: dict[str, Part], periods_s: tuple[float, float]
+) -> Cell:
     work: dict[str, list[Operation]] = {name: [] for name in file.machines}
     names: set[str] = set()
     for part in parts.values():
@@ -147,4 +190,7 @@ def _part(name: str, file: CellFile, flow: Flow, periods_s: tuple[float, float])
             for assembly, pieces in flow.taken_by[name].items()
         },
         sold=share(flow.sold_per_s[name]) if name in flow.sold_per_s else None,
+        early_s=next(it for it in (table.early, file.early, periods_s[0]) if it is not None),
+        safety_stock=table.safety_stock,
+        wait_after_s=table.wait_after,
     )

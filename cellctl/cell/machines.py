@@ -62,6 +62,7 @@ def build_machines(
         machines[name] = Machine(
             name=name,
             operations=tuple(operations),
+            for_orders=bool(file.orders),
             policy=table.policy or file.policy or "backoff",
             rule=table.rule or ("wheel" if table.wheel else file.rule or "auto"),
             epsilon=table.epsilon or file.epsilon,

@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 from typing import Any, Literal
 
 from cellctl.cell.calendar import Calendar
+from cellctl.cell.units import DAY_S
 from cellctl.errors import InputError, suggestion
 
 PolicyName = Literal["backoff", "clear", "supervised"]
@@ -69,6 +70,7 @@ class Operation:
     has_alternatives: bool = False
     leads: bool = True
     """Of the step's operations, it is the first with the largest share."""
+    tool: str | None = None
     rested_s: float = 0.0
     """The least time for which a piece rests on its way here, at all steps together."""
     others_per_s: float = 0.0
@@ -158,6 +160,8 @@ class Machine:
     changeover_share: float | None = None
     changeovers_per_s: float | None = None
     """Like `changeover_share`, the most that its budget allows."""
+    for_orders: bool = False
+    """It follows the run-out rule, whatever `policy` and `rule` say."""
     by_name: Mapping[str, Operation] = _derived()
     with_sets: tuple[Operation, ...] = _derived()
     """The operations that assemble, share a buffer or draw from a store."""
@@ -185,6 +189,10 @@ class Machine:
     def fills(self) -> Mapping[str, Outlet]:
         """By rack: an outlet of one of its operations."""
         return {outlet.rack.name: outlet for outlets in self.outlets.values() for outlet in outlets}
+
+    @property
+    def policy_name(self) -> str:
+        return "run_out" if self.for_orders else self.policy
 
     def full_racks(self, counts: Mapping[str, int | None]) -> list[str]:
         """Of its own. None counts while a rack that it fills is not wired, as it would fill that blindly."""
@@ -227,6 +235,11 @@ class Part:
     """The assembly buffers that take this part, each with its share of what is left after the split."""
     sold: float | None = None
     """For a component that is a spare too: the share that leaves."""
+    early_s: float = 0.0
+    safety_stock: int = 0
+    wait_after_s: float = 0.0
+    forecast: tuple[tuple[float, float], ...] = ()
+    """In a cell for orders, where no part has a rate: from each Unix time on, the good pieces a second."""
 
     @cached_property
     def route(self) -> tuple[Operation, ...]:
@@ -285,6 +298,14 @@ class Cell:
     """None for a cell that never closes. With one, every rate is per second of working time."""
     periods: tuple[Period, ...] = ()
     """If demand is given by date. The cell's own rates are then those of the first."""
+    for_orders: bool = False
+    tools: Mapping[str, int] = field(default_factory=dict)
+    """The copies of those of which there are several."""
+
+    @property
+    def day_s(self) -> float:
+        """A working day."""
+        return self.calendar.day_s if self.calendar else DAY_S
 
     def period_at(self, unix_s: float) -> int:
         return max(0, bisect_right(self.periods, unix_s, key=lambda period: period.from_s) - 1)
@@ -330,6 +351,11 @@ class Cell:
 
     def scheduled(self, policy: PolicyName | None = None, rule: RuleName | None = None) -> "Cell":
         """The same cell with another policy or rule on every machine."""
+        if self.for_orders and (policy or rule):
+            raise InputError(
+                f"{self.source} is a cell for orders, whose machines all follow the run-out rule."
+                " Leave out --policy and --rule."
+            )
         machines = {
             name: replace(machine, policy=policy or machine.policy, rule=rule or machine.rule)
             for name, machine in self.machines.items()

@@ -101,6 +101,8 @@ class StepTable(Table):
     """So many pieces go in and come out together, and time is for all of them."""
     wait: Duration = 0.0
     """Pieces must rest this long before this step."""
+    tool: Name | None = None
+    """With orders: the mould or die that this step needs. Takes precedence."""
 
     @model_validator(mode="after")
     def _one_speed(self) -> Self:
@@ -139,6 +141,19 @@ class PartTable(Table):
     """The pieces in a container. Runs are whole containers, and pieces move on only in full ones."""
     supply: Literal["paced", "stock"] | None = None
     """For a raw part: it arrives at its rate (paced, the default) or is drawn from a store (stock)."""
+    early: Duration | None = None
+    """With orders: the working time by which to finish before a due date. Takes precedence."""
+    safety_stock: Annotated[int, Field(ge=0, le=1_000_000_000)] = 0
+    """With orders: the finished pieces to keep beyond them."""
+    wait_after: Duration = 0.0
+    """How long a piece rests after its last step, before it can ship."""
+    tool: Name | None = None
+    """With orders: the mould or die that each of its steps needs, which is on one machine at a time."""
+
+
+class ToolTable(Table):
+    copies: Annotated[int, Field(ge=1, le=MOST_MACHINES)] = 1
+    """On so many machines it can be at a time."""
 
 
 class CellFile(Scheduling):
@@ -150,6 +165,12 @@ class CellFile(Scheduling):
     """Shown to people."""
     transport: Duration = 0.0
     """The longest a piece takes from one operation to the next."""
+    orders: bool | None = None
+    """The cell runs on orders, and any demand is a forecast. The default is so if no part has a demand."""
+    early: Duration | None = None
+    """With orders: the working time by which to finish before a due date. The default is a working day."""
+    tools: dict[Name, ToolTable] = Field(default_factory=dict)
+    """The tools of which there are several."""
     calendar: CalendarTable | None = None
     """When the cell works. Without it, always."""
     machines: Annotated[dict[Name, MachineTable], Field(min_length=1, max_length=MOST_MACHINES)]

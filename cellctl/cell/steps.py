@@ -75,6 +75,7 @@ def build_step(
             share=way.share,
             has_alternatives=len(ways) > 1,
             leads=way is lead,
+            tool=step.tool or table.tool,
         )
         _check_racks(operation, key)
         operations.append(operation)

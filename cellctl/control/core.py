@@ -49,7 +49,7 @@ class Controller:
         excess = machine.load / within_capacity(machine).load if machine.overloaded else 1.0
         self.machine = machine = within_capacity(machine)
         self.settings = settings
-        self.policy = policy_for(machine, settings.steady_bounds or settings.bounds)
+        self.policy = policy_for(machine, settings.steady_bounds or settings.bounds, settings.needs)
         self._dispatcher = Dispatcher(machine, settings, self.policy)
         self.set_up_for = self._dispatcher.set_up_for
         self._rates = rates = self.policy.rates_per_s
@@ -130,7 +130,30 @@ class Controller:
                 job.cancel("the cell file no longer has it")
             elif not keep_wait and job.idles_at(state.ledger.owed_at_s):
                 job.cancel("the files or the demand changed before it began")
+        if self.machine.for_orders:
+            self._take_needs(state)
         return state
+
+    def _take_needs(self, state: State) -> None:
+        """A job that has begun goes on, as far as it is still needed."""
+        needs, job, work = self.settings.needs, state.job, state.exchange.work
+        state.ledger.take_needs(needs)
+        if (current := self.set_up_for(state)) and self.machine.by_name[
+            current
+        ].tool in needs.tools_elsewhere:
+            state.stripped = True
+        if job is None or job.cancel_reason or job.quota is None:
+            return
+        operation, made = self.machine.by_name[job.operation], (state.ledger.made or {}).get(job.operation, 0)
+        used = job.used + (work.used if work else 0)
+        if job.operation not in needs.orders and operation.tool is not None:
+            job.cancel("its tool is wanted elsewhere")
+        elif job.is_for_needs:
+            wanted = used + max(0, needs.total(job.operation) - made)
+            quota = max(operation.lot, operation.in_packs(wanted + operation.multiple - 1)) if wanted else 0
+            if quota <= used:
+                job.cancel("it is no longer needed")
+            job.quota = min(job.quota, max(1, quota))
 
     def take_over(self, state: State, now: Now) -> State:
         """A state from another mode, whose commands were never this PLC's."""
@@ -156,6 +179,7 @@ class Controller:
             case Retooled(recipe):
                 operation = self._dispatcher.operations.get(recipe)
                 step.emit(SetUpByHand(recipe, operation))
+                state.stripped = False
                 if job is not None and job.operation != operation:
                     job.cancel("the machine was set up for something else by hand")
             case Uncommanded(recipe, pieces):
@@ -163,6 +187,8 @@ class Controller:
                     self._note_sent(state, operation, pieces, inputs, now)
                     if operation in self._stores:
                         count_pieces(state, operation, pieces, now)
+                    else:
+                        state.ledger.count_made(operation, pieces)
             case Refused(command, answer) if command.code == Code.STOP:
                 step.emit(CommandRefused(command.seq, Code.STOP, answer))
                 state.setbacks.pause(now.link_s + self.settings.answer_s)
@@ -184,6 +210,8 @@ class Controller:
                 if type(outcome) is Lost or not (work.made or self.settings.sees_pieces):
                     # It may have made all the rest unseen.
                     self._note_sent(state, name, work.command.quota - work.made, inputs, now)
+            elif type(outcome) is Ended and outcome.worked:
+                state.stripped = False
             went_well = type(outcome) is Ended and outcome.worked and not outcome.in_vain
         elif went_well := type(outcome) is Progressed:
             state.ledger.count_made(name, outcome.pieces)

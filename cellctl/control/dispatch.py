@@ -18,7 +18,7 @@ from cellctl.control.handshake import (
 from cellctl.control.inputs import Inputs, Now, Settings
 from cellctl.control.job import Job
 from cellctl.control.policy_input import policy_input
-from cellctl.control.state import Step, Waiting
+from cellctl.control.state import State, Step, Waiting
 from cellctl.policy.choice import PolicyInput, owed_pieces
 from cellctl.policy.protocol import Policy
 from cellctl.policy.room import Room, worth_waiting
@@ -37,8 +37,9 @@ class Dispatcher:
         most = settings.max_quota
         self._largest_quotas = {o.name: o.in_packs(most) or most for o in machine.operations}
 
-    def set_up_for(self, plc: PlcStatus) -> str | None:
-        return self.operations.get(plc.recipe)
+    def set_up_for(self, state: State) -> str | None:
+        plc = state.exchange.seen
+        return None if plc is None or state.stripped else self.operations.get(plc.recipe)
 
     def act(self, step: Step, inputs: Inputs, plc: PlcStatus, now: Now) -> Waiting | None:
         """Gives the reason, if no work is being asked for."""
@@ -80,14 +81,21 @@ class Dispatcher:
             if worth_waiting(self._machine, operation, room, done, now.work_s):
                 return _wait_for_room(step, [room])
             self._give_up(step, job, f"there is no more room in {room.rack}", now)
+        elif (
+            job is not None
+            and job.looks_from
+            and job.idles_at(now.work_s)
+            and _reaches(inputs, job.looks_from)
+        ):
+            self._give_up(step, job, "more pieces have come", now)
         elif job is not None and self._may_start_sooner(job, inputs, rooms, now):
-            self._reconsider(step, job, inputs, plc, now, rooms)
-        if state.job is None and (waiting := self._decide(step, inputs, plc, now, rooms)):
+            self._reconsider(step, job, inputs, now, rooms)
+        if state.job is None and (waiting := self._decide(step, inputs, now, rooms)):
             return waiting
         assert state.job is not None
         if now.work_s < state.job.start_s:
             step.wake_by_work(state.job.start_s)
-            step.wake_from = self._policy.looks_from
+            step.wake_from = state.job.looks_from or self._policy.looks_from
             return "plan"
         self._start(step, state.job, plc, now, rooms.get(state.job.operation))
         if state.job.starve_s and self._policy.gives_way_from:
@@ -101,11 +109,9 @@ class Dispatcher:
             return True
         return job.idle_for == "budget" and any(room.is_full for room in rooms.values())
 
-    def _reconsider(
-        self, step: Step, job: Job, inputs: Inputs, plc: PlcStatus, now: Now, rooms: dict[str, Room]
-    ) -> None:
+    def _reconsider(self, step: Step, job: Job, inputs: Inputs, now: Now, rooms: dict[str, Room]) -> None:
         state, policy = step.state, self._policy
-        seen = policy_input(self._machine, state, inputs.counts, self.set_up_for(plc), now.work_s, rooms)
+        seen = policy_input(self._machine, state, inputs.counts, self.set_up_for(state), now.work_s, rooms)
         present = state.ledger.copy()
         present.end_wait(policy.rates_per_s, now.work_s)
         if not policy.may_end_wait(present, seen, job.idle_for):
@@ -138,7 +144,9 @@ class Dispatcher:
         work = exchange.work
         assert work is not None
         if work.accepted:
-            must_stop = unwanted and job.phase == "running"
+            # New needs may have cut the job's quota below the command's.
+            cut = not unwanted and work.command.quota > job.left(self._machine.by_name[job.operation].batch)
+            must_stop = (unwanted or cut) and job.phase == "running"
         else:
             # The command may still be on its way. A later number makes the PLC ignore it, or end it.
             must_stop = unwanted or (work.is_run and plc.recipe != work.command.recipe)
@@ -160,14 +168,12 @@ class Dispatcher:
             state.ledger.cancel()
         step.emit(JobDropped(job.number, job.operation, reason))
 
-    def _decide(
-        self, step: Step, inputs: Inputs, plc: PlcStatus, now: Now, rooms: dict[str, Room]
-    ) -> Waiting | None:
+    def _decide(self, step: Step, inputs: Inputs, now: Now, rooms: dict[str, Room]) -> Waiting | None:
         state, machine, ledger = step.state, self._machine, step.state.ledger
-        seen = policy_input(machine, state, inputs.counts, self.set_up_for(plc), now.work_s, rooms)
+        seen = policy_input(machine, state, inputs.counts, self.set_up_for(state), now.work_s, rooms)
         choice = self._policy.decide(ledger, seen)
         # A wait for the others must not outlast the bar that is its cause, so it is not committed.
-        if choice is None or (seen.barred and choice.start_s > now.work_s):
+        if choice is None or (choice.start_s > now.work_s and (seen.barred or self._short(seen))):
             if choice is not None:
                 step.wake_by_work(choice.start_s)
             return self._stand_by(step, seen, rooms)
@@ -186,6 +192,8 @@ class Dispatcher:
             choice.reason,
             "waiting",
             choice.idle_for,
+            is_for_needs=choice.is_for_needs,
+            looks_from=choice.looks_from,
         )
         if step.recorded:
             step.emit(
@@ -194,7 +202,7 @@ class Dispatcher:
                     name,
                     choice.quota,
                     choice.reason,
-                    machine.policy,
+                    machine.policy_name,
                     self._policy.rule_name,
                     seen.current,
                     seen.levels,
@@ -209,8 +217,12 @@ class Dispatcher:
             )
         return None
 
+    def _short(self, seen: PolicyInput) -> list[str]:
+        return [name for name, room in seen.rooms.items() if self._policy.waits_for_room(name, room)]
+
     def _stand_by(self, step: Step, seen: PolicyInput, rooms: dict[str, Room]) -> Waiting:
         setbacks = step.state.setbacks
+        step.wake_from = self._policy.awaited(step.state.ledger, seen)
         for until_s in setbacks.barred.values():
             step.wake_by_link(until_s)
         for name, owed in step.state.ledger.owed.items():
@@ -220,7 +232,8 @@ class Dispatcher:
         if cramped := [
             room
             for name, room in rooms.items()
-            if (not room.pieces or name in seen.short_of_room) and seen.levels[name] != 0
+            if (not room.pieces or name in seen.short_of_room or name in self._short(seen))
+            and seen.levels[name] != 0
         ]:
             return _wait_for_room(step, cramped)
         if setbacks.barred.keys() & setbacks.refusals.keys():
@@ -229,18 +242,15 @@ class Dispatcher:
 
     def _start(self, step: Step, job: Job, plc: PlcStatus, now: Now, room: Room | None) -> None:
         recipe = self._settings.recipes[job.operation]
-        if plc.recipe != recipe:
+        if (current := self.set_up_for(step.state)) != job.operation:
             command = Command(0, SETUP, recipe)
-            planned_s = self._machine.changeover_s(self.operations.get(plc.recipe), job.operation)
+            planned_s = self._machine.changeover_s(current, job.operation)
         else:
             operation = self._machine.by_name[job.operation]
             quota = self._largest_quotas[job.operation]
             if room is not None:
                 quota = min(quota, room.pieces)
-            if job.quota is not None:
-                # Starving may have used part of a batch, and what is left of it is worth a full one.
-                left = job.quota - job.used + job.used % operation.batch
-                quota = left if left < quota else quota
+            quota = int(min(quota, job.left(operation.batch)))
             command = Command(0, RUN, recipe, quota, job.starve_s)
             planned_s = operation.run_s(quota)
         job.commanded(command.code)

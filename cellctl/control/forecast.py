@@ -38,7 +38,7 @@ def forecast(
     """
     machine, policy, ahead = controller.machine, controller.policy, _Ahead(controller, state, counts, work_s)
     state, ledger = ahead.state, ahead.state.ledger
-    current = controller.set_up_for(state.exchange.seen) if state.exchange.seen else None
+    current = controller.set_up_for(state)
     if (job := state.job) is None or job.cancel_reason:
         ledger.cancel()
     else:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from cellctl.control.handshake import PlcStatus
+from cellctl.policy.needs import Needs
 
 
 @dataclass(slots=True)
@@ -61,3 +62,5 @@ class Settings:
     """False where a person reports a run only at its end, and need not say how many it made."""
     steady_bounds: dict[str, int] = field(default_factory=dict)
     """Where `bounds` allow for a change of demand: those that the policy works its way back to."""
+    needs: Needs = field(default_factory=Needs)
+    """In a cell for orders. A journal keeps settings once, and a state with every step."""

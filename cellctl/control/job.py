@@ -1,5 +1,6 @@
 """One decision being carried out: a changeover if need be, then a run, in one command or several."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -73,6 +74,10 @@ class Job(Copyable):
     """The buffer's lowest level so far in the run."""
     cancel_reason: str | None = None
     """Why the job is to be given up as soon as the machine is free."""
+    is_for_needs: bool = False
+    """New needs may shorten it."""
+    looks_from: dict[str, int] | None = None
+    """By buffer, the count from which its wait is given up."""
 
     def take(self, trigger: Trigger) -> None:
         self.phase = TRANSITIONS[self.phase][trigger]
@@ -82,6 +87,10 @@ class Job(Copyable):
 
     def cancel(self, reason: str) -> None:
         self.cancel_reason = reason
+
+    def left(self, batch: int) -> float:
+        """Of its quota. Starving may have used part of a batch, and the rest of it is worth a full one."""
+        return math.inf if self.quota is None else self.quota - self.used + self.used % batch
 
     def note_level(self, level: int | None) -> None:
         if level is not None and (self.lowest is None or level < self.lowest):

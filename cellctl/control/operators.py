@@ -21,6 +21,8 @@ def take_request(step: Step, request: Request, machine: Machine, now: Now) -> No
         state.asked_for = name
         if state.job is not None and state.job.idles_at(now.work_s):
             state.job.cancel("the operator asked for another job before it began")
+    elif state.ledger.made is not None:
+        record.refusal = "the order book and the stock say what is due. Correct those"
     elif name not in state.ledger.owed:
         record.refusal = f"{name} does not draw from a store, so its count says what is due"
     elif request.owed is None:

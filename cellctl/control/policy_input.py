@@ -19,7 +19,7 @@ def policy_input(
 ) -> PolicyInput:
     levels = levels_of(machine, counts, state.ledger.owed)
     seen = PolicyInput(work_s, levels, current, state.asked_for, state.setbacks.barred, rooms)
-    seen.decisions = state.decisions
+    seen.counts, seen.decisions = counts, state.decisions
     if not (rooms or machine.full_at):
         return seen
     if cramped := [name for name, room in rooms.items() if not room.pieces]:

@@ -33,6 +33,8 @@ class State:
     audited: bool = True
     """False while it has the first release's credits, which are yet to be set against the counts."""
     alarms: tuple[Alarm, ...] = ()
+    stripped: bool = False
+    """Its tool has gone to another machine, so it needs a changeover whatever recipe the PLC shows."""
 
     @property
     def handed_over(self) -> bool:
@@ -52,6 +54,7 @@ class State:
             self.hand_work,
             self.audited,
             self.alarms,
+            self.stripped,
         )
 
     def restarted(self) -> "State":
@@ -88,7 +91,7 @@ class Step:
     wake_work_s: float | None = None
     """Step again at the first of these times, or when an input changes."""
     wake_from: Mapping[str, int] | None = None
-    """While it has a job: by buffer, the count from which a piece that comes may change that."""
+    """By buffer, the count from which a piece that comes may matter. With no job and None, any may."""
 
     def emit(self, event: Event) -> None:
         self.events.append(event)

@@ -34,6 +34,8 @@ class PolicyInput:
     """Operations whose room is less than their least run."""
     full: Collection[str] = ()
     """The racks before and after the machine that are full."""
+    counts: Mapping[str, int | None] = field(default_factory=dict)
+    """By buffer."""
     decisions: int = 0
     """How many the machine has taken."""
 
@@ -52,6 +54,9 @@ class Choice:
     late_s: float = 0.0
     extra_s: float = 0.0
     idle_for: IdleFor = "demand"
+    is_for_needs: bool = False
+    looks_from: dict[str, int] | None = None
+    """By buffer, the count from which the wait for `start_s` is given up, and the choice made again."""
 
     @property
     def operation(self) -> str:

@@ -8,8 +8,9 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
-from cellctl.cell.model import Machine
+from cellctl.cell.model import Machine, Operation
 from cellctl.policy.copyable import Copyable
+from cellctl.policy.needs import Needs
 from cellctl.policy.recovery import Recovery
 
 _NEVER_FULL = Recovery()
@@ -55,6 +56,8 @@ class Ledger(Copyable):
     owed: dict[str, float] = field(default_factory=dict)
     """Demand so far less production so far, for the operations that draw from a store."""
     owed_at_s: float = 0.0
+    made: dict[str, int] | None = None
+    """With orders: the pieces that each operation has ever made. Its needs count from these."""
 
     @property
     def is_recovering(self) -> bool:
@@ -133,8 +136,15 @@ class Ledger(Copyable):
         self.owed_at_s = work_s
 
     def count_made(self, operation: str, pieces: int) -> None:
+        if self.made is not None:
+            self.made = self.made | {operation: self.made.get(operation, 0) + pieces}
         if operation in self.owed:
             self.owed = self.owed | {operation: self.owed[operation] - pieces}
+
+    def take_needs(self, needs: Needs) -> None:
+        """A store is owed what is still needed, and nothing else is due."""
+        self.made = made = self.made or {}
+        self.owed = {name: float(max(0, needs.total(name) - made.get(name, 0))) for name in self.owed}
 
     def correct_owed(self, operation: str, owed: float) -> None:
         """More that is owed is due at once. Less needs no entry, as no credit counts for more than that."""
@@ -149,7 +159,7 @@ class Ledger(Copyable):
 
         def restated(credits: dict[str, float], clock_s: float) -> dict[str, float]:
             return {
-                o.name: credits.get(o.name, -o.rate_per_s * o.rested_s)
+                o.name: credits.get(o.name, empty_credit(o))
                 + (before.by_name[o.name].rate_per_s - o.rate_per_s) * (work_s - clock_s)
                 for o in after.operations
                 if credits and o.rate_per_s
@@ -165,6 +175,12 @@ class Ledger(Copyable):
         self.behind = {name: left for name, left in self.behind.items() if name in known}
         self.over = {name: sets for name, sets in self.over.items() if name in known}
         self.owed = {o.name: self.owed.get(o.name, 0.0) for o in machine.operations if o.from_store}
+
+
+def empty_credit(operation: Operation) -> float:
+    """With nothing waiting as a plan starts, no run falls due until a piece can have rested on its way."""
+    due = 1 + (operation.lot - 1) * (1 - operation.load)
+    return min(0.0, due - operation.rate_per_s * operation.rested_s)
 
 
 def later(credits: dict[str, float], rates: Rates, span_s: float) -> dict[str, float]:

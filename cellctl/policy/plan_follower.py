@@ -14,7 +14,7 @@ from cellctl.policy.choice import (
     clearing_quota,
     due_from,
 )
-from cellctl.policy.ledger import Commitment, Ledger, later
+from cellctl.policy.ledger import Commitment, Ledger, empty_credit, later
 from cellctl.policy.plan import Plan
 from cellctl.policy.rates import rates_per_s
 from cellctl.policy.rules import REASONS, Rule, winner
@@ -39,7 +39,7 @@ class PlanFollower:
         self._has_lots = any(operation.lot > 1 for operation in machine.operations)
         self._ones = dict.fromkeys(self._rates, 1.0)
         self.slow_movers = slow_movers(machine)
-        self.rested = [operation.name for operation in machine.operations if operation.rested_s]
+        self.rested = [operation.name for operation in machine.operations if empty_credit(operation)]
         # How late a machine may take itself to be for the sake of a buffer whose count is unknown.
         self.blind_late_s = {
             o.name: max(self._cycle_s, *(bounds.get(b.name, 0) / b.rate_per_s for b in o.buffers))
@@ -131,13 +131,10 @@ class PlanFollower:
         return credits
 
     def _first_credit(self, name: str, seen: PolicyInput) -> float:
-        """Real cells don't start empty. Beyond one cycle's worth, what waits is left to catch-up.
-
-        Where nothing waits, nothing is due until a piece can have rested on its way.
-        """
+        """Real cells don't start empty. Beyond one cycle's worth, what waits is left to catch-up."""
         operation, level = self._machine.by_name[name], seen.levels[name]
         if level == 0:
-            return 0.0 - operation.rate_per_s * operation.rested_s
+            return empty_credit(operation)
         lot = operation.lot if operation.lot > 1 else 0
         return float(min(level or 0, max(math.floor(operation.rate_per_s * self._cycle_s), lot)))
 

@@ -7,6 +7,7 @@ from typing import Protocol
 
 from cellctl.policy.choice import Choice, IdleFor, PolicyInput
 from cellctl.policy.ledger import Ledger
+from cellctl.policy.room import Room
 
 Counts = Mapping[str, int | None]
 
@@ -33,6 +34,14 @@ class Policy(Protocol):
     def may_end_wait(self, ledger: Ledger, seen: PolicyInput, idle_for: IdleFor) -> bool:
         """Whether something has happened for which it is worth deciding again."""
         return bool(seen.full)
+
+    def awaited(self, ledger: Ledger, seen: PolicyInput) -> Mapping[str, int] | None:
+        """While it has nothing to start: by buffer, the count that could change that. None is any piece."""
+        return None
+
+    def waits_for_room(self, name: str, room: Room) -> bool:
+        """Whether an operation that has some room is waiting for more."""
+        return False
 
     def gives_way(self, ledger: Ledger, seen: PolicyInput) -> bool:
         """Whether a run that is starving should end, for other work."""

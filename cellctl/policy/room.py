@@ -27,7 +27,7 @@ def worth_waiting(machine: Machine, operation: Operation, room: Room, done: int,
     But the last places come free a few at a time. So a run that follows no plan, and has `done` so many, ends
     when each further piece would lose more time than its changeover has cost each piece so far.
     """
-    if len(machine.operations) == 1:
+    if len(machine.operations) == 1 and not (machine.for_orders and operation.tool):
         return True
     if room.is_full or room.clearer_s is None or room.clearer_s > now_s + operation.setup_s:
         return False

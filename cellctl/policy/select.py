@@ -7,13 +7,17 @@ from cellctl.policy.auto import rule_for
 from cellctl.policy.backoff import Backoff
 from cellctl.policy.clearing import Clearing
 from cellctl.policy.dedicated import Dedicated
+from cellctl.policy.needs import Needs
 from cellctl.policy.protocol import Policy
 from cellctl.policy.rules import Rule
+from cellctl.policy.run_out import RunOut
 from cellctl.policy.spare_work import SpareWork
 
 
-def policy_for(machine: Machine, bounds: Mapping[str, int]) -> Policy:
-    """The machine must have work, and time for it."""
+def policy_for(machine: Machine, bounds: Mapping[str, int], needs: Needs) -> Policy:
+    """The machine must have work, and if it follows rates, time for it."""
+    if machine.for_orders:
+        return RunOut(machine, needs)
     rule = rule_for(machine)
     if all(operation.rate_per_s and not operation.has_alternatives for operation in machine.operations):
         return _of_rates(rule, bounds)

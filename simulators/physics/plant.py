@@ -4,6 +4,7 @@ Time here is working time. Shutdowns and the hours outside the calendar do not e
 """
 
 import math
+from collections import deque
 from collections.abc import Callable
 from random import Random
 
@@ -17,6 +18,7 @@ from simulators.physics.routing import Router
 from simulators.physics.station import Station
 from simulators.physics.supply import Supply
 from simulators.physics.tooling import Tooling
+from simulators.physics.tools import ToolRoom
 from simulators.scenario import Breakdown, ScenarioFile, Stop
 
 
@@ -58,6 +60,8 @@ class Plant:
         for name, part in cell.parts.items():
             random = stream(f"split {name}") if scenario.splits == "random" and part.split else None
             self.routers[name] = Router(part, self.stock, self.racks, self.routers.__getitem__, random)
+            if cell.for_orders:
+                self.routers[name].picks = deque()
         self.supplies = {
             name: Supply(
                 self.routers[name],
@@ -82,6 +86,7 @@ class Plant:
             )
             for machine in cell.working_machines
         }
+        self.tools = ToolRoom(cell, self.stations)
         self._fill(scenario)
         for stop in scenario.stops:
             if stop.machine in self.stations:

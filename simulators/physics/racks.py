@@ -113,6 +113,12 @@ class Rack:
             self._arrive(now_s, 0)
         return True
 
+    def deliver(self, now_s: float, pieces: int) -> None:
+        """From finished stock. What finds no place waits there, and so may what machines bring from now on."""
+        self.overflows = True
+        for _ in range(pieces):
+            self.send(now_s)
+
     def _arrive(self, now_s: float, travelled: int) -> None:
         self.coming -= travelled
         self.level = level = self.level + 1

@@ -76,6 +76,10 @@ class Router:
         """Among the assemblies that take it and its own sales, each from so many pieces on."""
         self._only_assembly = next(iter(part.assembled_in), None)
         self.follow_demand(part, 0.0)
+        self.picks: deque[tuple[str | None, int]] | None = None
+        """With orders: where so many of a component's next pieces go. With None, or no pick, they leave."""
+        self.on_leave: Callable[[int, float, float], None] | None = None
+        """Told of the pieces that leave, and the times of the first and the last."""
 
     def follow_demand(self, part: Part, demanded: float) -> None:
         """Pieces that were demanded before go where they were meant to, however late they come."""
@@ -89,6 +93,16 @@ class Router:
         while len(self._shares) > 1 and self.produced > self._shares[1][0] + 0.5:
             self._shares.popleft()
         return self._shares[0][1].next()
+
+    def _picked(self, pieces: int) -> Counter[str | None]:
+        picks, picked = self.picks, Counter[str | None]()
+        while picks and pieces:
+            rack, count = picks.popleft()
+            if count > pieces:
+                picks.appendleft((rack, count - pieces))
+            picked[rack] += min(count, pieces)
+            pieces -= min(count, pieces)
+        return picked
 
     def arrive(self, now_s: float) -> Sequence[Rack]:
         """A raw piece comes into the cell, and needs these racks."""
@@ -112,7 +126,10 @@ class Router:
         self.produced += 1
         becomes = self._split.next() if self._split is not None else None
         if becomes is None and self._only_assembly is not None:
-            rack = self._assembly() if self._shares else self._only_assembly
+            if self.picks is not None:
+                rack = next(iter(self._picked(1)), None)
+            else:
+                rack = self._assembly() if self._shares else self._only_assembly
             if rack is not None:
                 bound_for.append(self._racks[rack])
                 return
@@ -125,6 +142,8 @@ class Router:
                     self._router(name).enter(now_s, bound_for)
         else:
             self.left += 1
+            if self.on_leave is not None:
+                self.on_leave(1, now_s, now_s)
 
     def entry_places(self) -> Counter[Rack]:
         """The racks that a new piece can go to, and the most places that it takes in each."""
@@ -160,9 +179,12 @@ class Router:
         becoming = {None: pieces} if self._split is None else dict(self._split.deal(pieces))
         kept = becoming.pop(None, 0)
         if kept and self._only_assembly is not None:
-            for rack, count in (
-                self._shares[0][1].deal(kept) if self._shares else {self._only_assembly: kept}
-            ).items():
+            dealt: Mapping[str | None, int] = {self._only_assembly: kept}
+            if self.picks is not None:
+                dealt = self._picked(kept)
+            elif self._shares:
+                dealt = self._shares[0][1].deal(kept)
+            for rack, count in dealt.items():
                 if rack is not None:
                     self._racks[rack].send_lump(count, first_s, last_s)
                     pieces, kept = pieces - count, kept - count
@@ -172,4 +194,6 @@ class Router:
                 self._router(name).enter_lump(count, first_s, last_s)
         if not part.yields:
             self.left += kept
+            if kept and self.on_leave is not None:
+                self.on_leave(kept, first_s, last_s)
         return None

@@ -26,6 +26,7 @@ class Station:
         "_on_piece_done", "_paused", "_pending", "_quota", "_run_ends_s", "_seconds", "_starve_s",
         "_starved_s", "_stock", "_timer", "_to_start", "_tooling", "_vary", "activity", "blocked_by",
         "blocked_since_s", "changing_to", "last_pieces", "machine", "made", "on_activity", "on_change",
+        "on_change_over",
         "on_end", "on_last_pieces", "refused", "set_up_for", "setups", "since_s", "toolings",
     )  # fmt: skip
 
@@ -43,6 +44,7 @@ class Station:
         self.on_end: Callable[[float, Ending], None] = lambda now_s, ending: None
         self.on_change: Callable[[float], None] = lambda now_s: None
         """Called when the machine goes down or is blocked, and when that is over."""
+        self.on_change_over: Callable[[float, Station, str], None] | None = None
         self.last_pieces = 0
         self.on_last_pieces: Callable[[float], None] = lambda now_s: None
         """Called when one of so many last pieces of a quota has been made."""
@@ -101,10 +103,21 @@ class Station:
         return self._tooling is not None
 
     @property
+    def is_changing_over(self) -> bool:
+        return (self._paused[0] if self._halts else self.activity) == "changeover"
+
+    @property
+    def pieces_in_hand(self) -> int:
+        """Taken from their racks, and not made yet."""
+        return self._load if (self._paused[0] if self._halts else self.activity) == "running" else 0
+
+    @property
     def holds_piece(self) -> bool:
         return (self._paused[0] if self._halts else self.activity) in ("running", "blocked")
 
     def change_over(self, now_s: float, operation: str, delay_s: float = 0.0) -> None:
+        if self.on_change_over is not None:
+            self.on_change_over(now_s, self, operation)
         time_s = self.machine.changeover_s(self.set_up_for, operation) * (self._vary(1) if self._vary else 1)
         self.set_up_for, self.changing_to = None, operation
         self.setups += 1

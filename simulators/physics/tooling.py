@@ -35,7 +35,7 @@ class Tooling:
     @property
     def pack(self) -> int:
         """The last container of a part that has run out will never be full."""
-        return self.operation.pack if self.router.part.rate_per_s else 1
+        return self.operation.pack if self.router.part.rate_per_s or self.router.picks is not None else 1
 
     def pack_up(self, pieces: int) -> int:
         """Gives those that move on."""

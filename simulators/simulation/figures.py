@@ -1,7 +1,7 @@
 """The summary that `simulate`, `plant` and `demo` print."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from statistics import fmean
 
@@ -48,6 +48,8 @@ class Figures:
             if rack.buffer.is_store and rack.buffer.part != tooling.operation.part
         ]
         self.owed = Owed(plant)
+        self.on_mark: Callable[[], None] | None = None
+        """Called at even intervals, when the plant has caught up."""
         if start_s:
             plant.agenda.book(start_s, self._begin)
         else:
@@ -73,6 +75,8 @@ class Figures:
     def _mark(self, now_s: float, _: object = None) -> None:
         self._plant.lumps.catch_up(now_s)
         self._marks.append(self._plant.stock.areas(now_s)[0])
+        if self.on_mark is not None:
+            self.on_mark()
         if self._from_stores:
             self.owed.areas(now_s)
             self._owed_marks.append(self._owed_area(now_s, self._every_s))

@@ -87,7 +87,13 @@ class Timeline:
         return start_s, end_s
 
     def plant_s(self, elapsed_s: float) -> float:
-        plant_s = self.working_s(elapsed_s)
+        return self.plant_at_s(self.working_s(elapsed_s))
+
+    def working_at_s(self, plant_s: float) -> float:
+        return plant_s + sum(lasts_s for at_s, lasts_s in self.shutdowns if at_s <= plant_s)
+
+    def plant_at_s(self, working_s: float) -> float:
+        plant_s = working_s
         for at_s, lasts_s in self.shutdowns:
             plant_s = min(plant_s, max(at_s, plant_s - lasts_s))
         return plant_s

@@ -2,20 +2,23 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache
 from heapq import heappush
-from itertools import islice
+from itertools import chain, islice
 
 from cellctl.analysis.bounds import buffer_bounds, period_figures
 from cellctl.analysis.loads import require_capacity
 from cellctl.analysis.periods import controller_bounds
+from cellctl.cell.book import Book
 from cellctl.cell.model import Cell, Machine
 from cellctl.control.core import Controller
 from cellctl.control.demand_change import take_up_demand
 from cellctl.control.events import Event
 from cellctl.control.handshake import RUN, STOP, Command, following
 from cellctl.control.inputs import Inputs, Now, Settings
-from cellctl.control.state import Step, first_state
+from cellctl.control.state import State, Step, first_state
+from cellctl.policy.needs import Needs
 from simulators.physics.plant import Plant
 from simulators.physics.station import Station
 from simulators.plc import SoftPlc
@@ -23,6 +26,7 @@ from simulators.scenario import ScenarioFile, no_scenario
 from simulators.simulation.figures import Figures, Summary
 from simulators.simulation.fluid import is_the_papers_model
 from simulators.simulation.model import Reading
+from simulators.simulation.planning import Planning
 from simulators.simulation.room_waits import RoomWaits
 from simulators.simulation.schedule import Row, Schedule
 from simulators.simulation.timeline import Timeline
@@ -74,6 +78,14 @@ class VirtualLink:
         self.state = controller.adopt(take_up_demand(self.state, before, controller.machine, work_s))
         self.wake(now_s)
 
+    def follow_needs(self, now_s: float, needs: Needs) -> None:
+        if needs != self.controller.settings.needs:
+            self.controller = Controller(
+                self.controller.machine, replace(self.controller.settings, needs=needs)
+            )
+            self.state = self.controller.adopt(self.state)
+            self.wake(now_s)
+
     def wake(self, now_s: float) -> None:
         if not self._woken:
             self._woken = True
@@ -112,7 +124,10 @@ class VirtualLink:
         for rack, _ in station.toolings[station.set_up_for].inputs if station.set_up_for else ():
             if (low := rack.dip()) is not None:
                 inputs.dips[rack.buffer.name] = low
+        job = self.state.job
         step = self.controller.advance(self.state, inputs, now, simulation.listener is not None)
+        if simulation.planning is not None and job is not None and job.begun and job is not self.state.job:
+            simulation.planning.note_job_ended(now_s, job.operation)
         if simulation.listener is not None:
             for event in step.events:
                 simulation.listener(now_s, station.machine.name, event)
@@ -128,9 +143,10 @@ class VirtualLink:
         if step.wake_from:
             self._wake_from = step.wake_from
             self._watch(now_s, self._wake_if_enough, step.wake_from)
-        elif step.waiting in ("pieces", "refused", "room"):
-            self._watch(now_s, self.wake, None)
-            for rack in self._filled:
+        if step.waiting in ("pieces", "refused", "room"):
+            if step.wake_from is None:
+                self._watch(now_s, self.wake, None)
+            for rack in self._filled if step.wake_from is None or step.waiting == "room" else ():
                 if self.wake not in rack.waiting_for_room:
                     rack.waiting_for_room.append(self.wake)
                     rack.want_room(now_s)
@@ -208,6 +224,7 @@ class Simulation:
         listener: Listener | None = None,
         bounds: Mapping[str, int] | None = None,
         lumps: bool = False,
+        book: Book | None = None,
     ) -> None:
         self.scenario = scenario or no_scenario()
         self.listener = listener
@@ -230,6 +247,12 @@ class Simulation:
         self.links = {
             name: VirtualLink(self, station, limits) for name, station in self.plant.stations.items()
         }
+        self.planning = None
+        if cell.for_orders:
+            self.planning = Planning(
+                self.plant, book or Book(()), self.timeline, duration_s, self._look, self._tell
+            )
+            self.figures.on_mark = self.planning.shipping.note_stock
         for period in range(1, len(cell.periods)):
             at_s = self.timeline.working_by_s(cell.periods[period].from_s)
             self.plant.agenda.book(at_s, self._change_demand, period)
@@ -241,15 +264,19 @@ class Simulation:
 
     def run(self) -> Summary:
         self.run_until(self.end_s)
-        summary = self.figures.summary(sum(link.plc.violations for link in self.links.values()))
+        summary = self.figures.summary(
+            sum(link.plc.violations for link in self.links.values()) + self.plant.tools.violations
+        )
         if summary["violations"]:
             breaches = (f"{name}: {what}" for name, link in self.links.items() for what in link.plc.breaches)
-            summary["breaches"] = list(islice(breaches, 10))
+            summary["breaches"] = list(islice(chain(self.plant.tools.breaches, breaches), 10))
         if self.room_waits is not None:
             self.room_waits.add_to(summary, self.end_s)
         for name, bound in self.bounds.items():
             if not self.cell.buffers[name].is_store:
                 summary["buffers"][name]["bound"] = bound
+        if self.planning is not None:
+            self.planning.add_to(summary, self.start_s)
         return summary | {"lumps": bool(self.plant.lumps.streams)}
 
     def keep_schedule(self) -> None:
@@ -262,6 +289,14 @@ class Simulation:
 
     def reading(self) -> Reading:
         return self.figures.reading()
+
+    def _look(self, now_s: float) -> dict[str, State]:
+        self._scan_all(now_s)
+        return {name: link.state for name, link in self.links.items()}
+
+    def _tell(self, now_s: float, needs: Mapping[str, Needs]) -> None:
+        for name, link in self.links.items():
+            link.follow_needs(now_s, needs[name])
 
     def _bounds_in(self, period: int) -> Bounds:
         return controller_bounds(self._figures_in(period - 1) if period else None, self._figures_in(period))

@@ -1,0 +1,108 @@
+"""Why an order is late: the machine, the tool or the missing hours."""
+
+from bisect import bisect_right
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Literal
+
+from cellctl.cell.model import Cell, Operation
+from cellctl.orders.lines import Line
+from cellctl.orders.planner import Plan
+from cellctl.orders.sources import Sources
+
+
+@dataclass(frozen=True)
+class Cause:
+    kind: Literal["overdue", "tool", "machine", "route", "changeovers"]
+    text: str
+    machine: str | None = None
+    tool: str | None = None
+    missing_s: float | None = None
+    """The working time that it lacks."""
+
+
+class _Work:
+    """Of some operations, with the shortest changeover to each."""
+
+    def __init__(self, cell: Cell, plan: Plan, operations: Iterable[Operation]) -> None:
+        times_s = []
+        for operation in operations:
+            within_s = cell.machines[operation.machine].setup_within_family_s
+            setup_s, before = operation.setup_s if within_s is None or not operation.family else within_s, 0
+            for due_s, pieces in plan.work.get(operation.name, ()):
+                times_s.append((due_s, (pieces - before) * operation.time_s + setup_s * (not before)))
+                before = pieces
+        times_s.sort()
+        self._dues_s = [due_s for due_s, _ in times_s]
+        self._totals_s = list(accumulate((time_s for _, time_s in times_s), initial=0.0))
+
+    def by_s(self, due_s: float) -> float:
+        return self._totals_s[bisect_right(self._dues_s, due_s)]
+
+
+class Causes:
+    """From a plan that was made at `now_s`."""
+
+    def __init__(self, cell: Cell, plan: Plan, now_s: float) -> None:
+        self._cell, self._plan, self._now_s, self._sources = cell, plan, now_s, Sources(cell)
+        self._machines = {it.name: _Work(cell, plan, it.operations) for it in cell.working_machines}
+        users: dict[str, list[Operation]] = {}
+        for operation in cell.operations.values():
+            if operation.tool:
+                users.setdefault(operation.tool, []).append(operation)
+        self._tools = {tool: _Work(cell, plan, its) for tool, its in users.items()}
+
+    def of(self, line: Line) -> Cause:
+        cell, part, left_s = self._cell, self._cell.parts[line.part], line.due_s - self._now_s
+        by_s, operations = line.due_s - part.early_s - part.wait_after_s, self._operations(line.part)
+        busiest = max(
+            (it.machine for it in operations), key=lambda it: self._machines[it].by_s(by_s), default=None
+        )
+        if left_s <= 0:
+            return Cause("overdue", "It was due before there was any working time to make it.", busiest)
+        if busiest is None:
+            return Cause("route", f"Nothing in the cell is set to make {line.part}.")
+        left = f"{_hours(left_s)} are left"
+        for operation in operations:  # A tool is the cause only if another machine could have helped.
+            if (tool := operation.tool) and (operation.has_alternatives or tool in self._plan.awaited_tools):
+                work_s = self._tools[tool].by_s(by_s) / (copies := cell.tools.get(tool, 1))
+                if work_s > left_s:
+                    each = "is on one machine at a time" if copies == 1 else f"has {copies} copies"
+                    text = f"Tool {tool} {each}. What is due by then takes it {_hours(work_s)}, and {left}."
+                    return Cause("tool", text, operation.machine, tool, work_s - left_s)
+        work_s = self._machines[busiest].by_s(by_s)
+        has = f"{busiest} has {_hours(work_s)} of work due by then, and {left}"
+        if work_s > left_s:
+            return Cause(
+                "machine", f"{has}: {_hours(work_s - left_s)} are missing.", busiest, None, work_s - left_s
+            )
+        if (route_s := self._route_s(line.part, line.quantity) + part.wait_after_s) > left_s:
+            text = f"Its own changeovers, runs and waits take {_hours(route_s)}, and {left}."
+            return Cause("route", text, busiest, None, route_s - left_s)
+        return Cause("changeovers", f"{has}. The rest goes on further changeovers and on waiting.", busiest)
+
+    def _before(self, part: str) -> list[str]:
+        main = self._sources.main.get(part)
+        return [main] if main else list(self._cell.parts[part].inputs)
+
+    def _operations(self, part: str) -> list[Operation]:
+        """Those that have work for it, or for what it is made from."""
+        parts = [part]
+        for name in parts:
+            parts += [it for it in self._before(name) if it not in parts]
+        return [it for name in parts for it in self._cell.parts[name].route if self._plan.work.get(it.name)]
+
+    def _route_s(self, part: str, pieces: float) -> float:
+        """One step after another, along the longest way."""
+        own = self._cell.parts[part]
+        before_s = (self._route_s(it, pieces * own.inputs.get(it, 1)) for it in self._before(part))
+        return max(before_s, default=0.0) + sum(
+            min(it.setup_s + it.buffers[0].transport_s + pieces * it.time_s for it in step)
+            for step in own.steps
+            if any(self._plan.work.get(it.name) for it in step)
+        )
+
+
+def _hours(time_s: float) -> str:
+    return f"{time_s / 3600:,.{0 if time_s >= 36_000 else 1}f} h"

@@ -1,0 +1,108 @@
+"""The finished stock, and what becomes of each order line. The line that is due first is served first."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+from cellctl.orders.lines import Line
+from simulators.physics.plant import Plant
+
+
+@dataclass(slots=True)
+class Shipment:
+    line: Line
+    after: int
+    """The pieces that its part's earlier lines take."""
+    done_s: float | None = None
+    """When its last piece could ship."""
+    short: int | None = None
+    """At its due time. None before then."""
+
+
+class Dock:
+    """One part's."""
+
+    def __init__(self, on_hand: int, wait_s: float) -> None:
+        self.shipments: list[Shipment] = []
+        self.pieces = on_hand
+        """All that have been in stock, less those that went to assemblies."""
+        self.due = 0
+        """The pieces of the lines that have fallen due."""
+        self.wait_s = wait_s
+        self._done = 0
+
+    def add(self, line: Line) -> Shipment:
+        last = self.shipments[-1] if self.shipments else None
+        self.shipments.append(Shipment(line, last.after + last.line.quantity if last else 0))
+        self._finish(0, 0.0, 0.0, 0.0)
+        return self.shipments[-1]
+
+    def receive(self, pieces: int, first_s: float, last_s: float) -> None:
+        self.pieces += pieces
+        self._finish(pieces, first_s, last_s, self.wait_s)
+
+    def _finish(self, pieces: int, first_s: float, last_s: float, wait_s: float) -> None:
+        while self._done < len(self.shipments):
+            shipment = self.shipments[self._done]
+            if (spare := self.pieces - shipment.after - shipment.line.quantity) < 0:
+                return
+            shipment.done_s = last_s - spare * (last_s - first_s) / max(1, pieces - 1) + wait_s
+            self._done += 1
+
+    def take_out(self, pieces: int) -> None:
+        """For an assembly. Lines that counted on them must wait for others."""
+        self.pieces -= pieces
+        while self._done and (it := self.shipments[self._done - 1]).after + it.line.quantity > self.pieces:
+            it.done_s, self._done = None, self._done - 1
+
+    @property
+    def on_hand(self) -> int:
+        return max(0, self.pieces - self.due)
+
+
+class Shipping:
+    def __init__(
+        self, plant: Plant, lines: Sequence[Line], stock: Mapping[str, int], plant_s: Callable[[float], float]
+    ) -> None:
+        """`lines` are in the order in which they are served. `plant_s` turns their times into the plant's."""
+        self._stocks: list[int] = []
+        self._plant = plant
+        self.docks = {
+            name: Dock(stock.get(name, 0), it.wait_after_s) for name, it in plant.cell.parts.items()
+        }
+        self.shipments = [self.docks[line.part].add(line) for line in lines]
+        for name, dock in self.docks.items():
+            plant.routers[name].on_leave = dock.receive
+        for due_s, group in groupby(self.shipments, key=lambda it: it.line.due_s):
+            shipments = list(group)
+            for wait_s in {self.docks[it.line.part].wait_s for it in shipments}:
+                its = [it for it in shipments if self.docks[it.line.part].wait_s == wait_s]
+                # A moment later, so that a piece that is finished just then counts.
+                plant.agenda.book(max(0.0, plant_s(due_s) - wait_s + 1e-6), self.note_shortage, its)
+            plant.agenda.book(max(0.0, plant_s(due_s)), self._fall_due, shipments)
+
+    def note_shortage(self, now_s: float, shipments: list[Shipment]) -> None:
+        self._plant.lumps.catch_up(now_s)
+        for it in shipments:
+            dock = self.docks[it.line.part]
+            lacking = it.after + it.line.quantity - dock.pieces
+            it.short = max(0, min(it.line.quantity, lacking))
+
+    def _fall_due(self, now_s: float, shipments: list[Shipment]) -> None:
+        for it in shipments:
+            self.docks[it.line.part].due += it.line.quantity
+
+    def shipped(self, shipment: Shipment) -> int:
+        dock = self.docks[shipment.line.part]
+        return max(0, min(shipment.line.quantity, min(dock.pieces, dock.due) - shipment.after))
+
+    def on_hand(self) -> Counter[str]:
+        return Counter({name: dock.on_hand for name, dock in self.docks.items()})
+
+    def note_stock(self) -> None:
+        self._stocks.append(sum(dock.on_hand for dock in self.docks.values()))
+
+    @property
+    def mean_stock(self) -> float:
+        return sum(self._stocks) / max(1, len(self._stocks))
