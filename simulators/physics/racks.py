@@ -114,7 +114,7 @@ class Rack:
         return True
 
     def deliver(self, now_s: float, pieces: int) -> None:
-        """From finished stock. What finds no place waits there, and so may what machines bring from now on."""
+        """From finished stock. What finds no place waits there, as may what machines bring from now on."""
         self.overflows = True
         for _ in range(pieces):
             self.send(now_s)

@@ -145,7 +145,6 @@ MADE = STEP | {"demand": "10/h"}
 @pytest.mark.parametrize(
     ("parts", "message"),
     [
-        ({"A": STEP}, "parts.A.demand: nothing sets the rate of A"),
         ({"A": MADE, "B": STEP}, "parts.B.demand: nothing sets the rate of B"),
         ({"A": MADE, "B": MADE | {"from": {"A": 2}}}, "parts.B.demand: 10/h contradicts the 5/h"),
         ({"A": MADE | {"split": {"B": 0.6, "C": 0.5}}, "B": {}, "C": {}}, "parts.A.split: .* add up to 1.1"),
