@@ -31,6 +31,7 @@ class Period:
     start_s: float
     end_s: float
     breaks: tuple[Stretch, ...] = ()
+    name: str | None = None
 
 
 @dataclass(frozen=True)
@@ -117,6 +118,15 @@ class Calendar:
             number += 1
         index = bisect_left(block.before_s, left_s) - 1
         return max(start_s, block.starts_s[index] + (left_s - block.before_s[index]))
+
+    def shifts_on(self, day: date) -> list[tuple[Period, Stretch]]:
+        """Those that start on that date, each with its start and its end."""
+        midnight_s = (day - _EPOCH.date()).days * DAY_S
+        return [
+            (shift, (self._instant_s(midnight_s + shift.start_s), self._instant_s(midnight_s + shift.end_s)))
+            for shift in self.shifts
+            if day.weekday() in shift.weekdays and day not in self.holidays
+        ]
 
     @cached_property
     def _last_holiday_s(self) -> float:

@@ -114,7 +114,7 @@ Zone = Annotated[ZoneInfo, PlainValidator(_zone), WithJsonSchema(_TEXT | {"examp
 
 class PeriodTable(Table):
     name: Name | None = None
-    """A label for the reader of this file."""
+    """What it is called. Reports show the names of shifts."""
     start: TimeOfDay
     """The time of day at which it starts."""
     end: TimeOfDay
@@ -181,4 +181,4 @@ def _shift(index: int, table: ShiftTable) -> Period:
             key = ("calendar", "shifts", index, "breaks", number)
             raise KeyProblem(key, "this break is not inside its shift. Check its start and end.")
         breaks.append((from_s, to_s))
-    return Period(table.days, start_s, end_s, tuple(breaks))
+    return Period(table.days, start_s, end_s, tuple(breaks), table.name)
