@@ -23,6 +23,9 @@ def import_sheet(
         list[Path] | None,
         typer.Option(metavar="SHEET", help="Demands or a bill of materials, kept apart. May be repeated."),
     ] = None,
+    for_orders: Annotated[
+        bool, typer.Option("--for-orders", help="Make a cell that runs on orders, with tools and no demand.")
+    ] = False,
     update: Annotated[
         Path | None,
         typer.Option(
@@ -123,6 +126,7 @@ def import_sheet(
     choices = replace(
         import_choices(answers, blank or [], repeats or []),
         worksheet=worksheet,
+        for_orders=for_orders,
         ignored=[tidy(text) for text in ignore or ()],
         component_demand=component_demand,
         demands={tidy(text.rpartition("=")[0]): text.rpartition("=")[2] for text in demand or ()},

@@ -1,6 +1,7 @@
 """From sheets to the text of a cell file that is known to load."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import chain
 from pathlib import Path
@@ -12,6 +13,7 @@ from cellctl.cell.limits import MOST_FILE_BYTES, MOST_MACHINES
 from cellctl.cell.load import build_cell
 from cellctl.cell.model import Cell
 from cellctl.cell.names import printable, some
+from cellctl.cell.syntax import parse_toml
 from cellctl.errors import InputError, KeyProblem
 from cellctl.sheets.choices import Choices, quoted
 from cellctl.sheets.columns.header import Header, Vocabulary
@@ -21,7 +23,7 @@ from cellctl.sheets.files.kinds import File, read_sheets
 from cellctl.sheets.meanings.assumptions import drop_unwanted, fill_setups, join_alternatives, place_waits
 from cellctl.sheets.meanings.changeovers import ChangeoverReader
 from cellctl.sheets.meanings.demands import fill_demands, find_spares
-from cellctl.sheets.meanings.draft import Draft
+from cellctl.sheets.meanings.draft import Draft, PartDraft
 from cellctl.sheets.meanings.plausible import warnings
 from cellctl.sheets.meanings.routings import read_routings
 from cellctl.sheets.meanings.spellings import near_question
@@ -38,6 +40,10 @@ def convert(
     earlier: Cell | None = None,
 ) -> str:
     """With an `earlier` cell, it is that one's file with the sheets' figures."""
+    if earlier and parse_toml(earlier.text, earlier.source).get("orders") is True:
+        choices = replace(choices, for_orders=True)
+    if choices.for_orders and "demand" not in choices.columns:
+        choices = replace(choices, columns={**choices.columns, "demand": [""]})
     draft = Draft(notes, choices.near_names, earlier)
     used: set[str] = set()
     seen: dict[str, Path] = {}
@@ -90,6 +96,12 @@ def convert(
             notes.add(f"{path}: ignored worksheets", source.removeprefix(f"{path}, worksheet "))
 
     _complete(draft, choices, sheet.source)
+    if draft.parts and not (earlier or choices.for_orders or any(it.demand for it in draft.parts.values())):
+        taken = {name for it in draft.parts.values() for name in it.inputs}
+        parts_made = sorted(draft.parts.values(), key=lambda it: it.name in taken)
+        raise InputError(
+            printable(f"{_no_demand(parts_made[0])} If the cell runs on orders, give --for-orders.")
+        )
     export = cell_document(draft, choices)
     text = Update(earlier, export, draft).text() if earlier else tomlkit.dumps(export)
     cell = _checked(text, draft, f"{earlier.source} with {sheet.source}" if earlier else sheet.source)
@@ -173,6 +185,13 @@ def _parts_header(sheet: Sheet, choices: Choices) -> Header | None:
     return None
 
 
+def _no_demand(part: PartDraft) -> str:
+    return (
+        f"{part.place}: nothing sets the demand for {part.name}. Give it, or the part it ends up"
+        f' in, one in a column "Demand (per week)", or give --demand {quoted(f"{part.name}=40/h")}.'
+    )
+
+
 def _checked(text: str, draft: Draft, source: str) -> Cell:
     if not draft.parts:
         raise InputError(f"{source}: every demand is zero, so there is nothing to make. Give one.")
@@ -189,10 +208,7 @@ def _checked(text: str, draft: Draft, source: str) -> Cell:
         if part is None:
             message = f"{source}, as a cell file, {key_text(problem.key)}: {problem}"
         elif problem.key[-1] == "demand" and part.demand is None:
-            message = (
-                f"{part.place}: nothing sets the demand for {part.name}. Give it, or the part it ends up"
-                f' in, one in a column "Demand (per week)", or give --demand {quoted(f"{part.name}=40/h")}.'
-            )
+            message = _no_demand(part)
         elif problem.key[-1] == "demand" and (figure := part.demand_figure):
             message = (
                 f"{figure.place}: {figure.text} of {part.name} does not fit the demands of the other"

@@ -56,6 +56,9 @@ class Update:
         self._text, self._at_end = cell.text, tomlkit.document()
 
     def text(self) -> str:
+        if self._export.get("orders") and not self._file.get("orders"):
+            self._changed("orders: true")
+            self._file["orders"] = True
         self._tables("parts", self._part)
         self._tables("machines", self._machine)
         if not self._is_changed:

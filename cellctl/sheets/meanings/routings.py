@@ -35,7 +35,7 @@ def read_routings(sheet: Sheet, header: Header, draft: Draft, choices: Choices, 
     if _lists_orders(header, columns):
         draft.notes.warnings.append(
             f"{sheet.source} looks like a list of orders. Here they become rates, and the last week's"
-            " holds for ever. To ship them by their dates, leave it out here, and give this file as"
+            " holds for ever. To ship them by their dates, import with --for-orders, and give this file as"
             " --orders to cellctl orders or simulate."
         )
     selection = Selection(table, draft.parts)
