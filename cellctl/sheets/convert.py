@@ -13,7 +13,6 @@ from cellctl.cell.limits import MOST_FILE_BYTES, MOST_MACHINES
 from cellctl.cell.load import build_cell
 from cellctl.cell.model import Cell
 from cellctl.cell.names import printable, some
-from cellctl.cell.syntax import parse_toml
 from cellctl.errors import InputError, KeyProblem
 from cellctl.sheets.choices import Choices, quoted
 from cellctl.sheets.columns.header import Header, Vocabulary
@@ -40,7 +39,7 @@ def convert(
     earlier: Cell | None = None,
 ) -> str:
     """With an `earlier` cell, it is that one's file with the sheets' figures."""
-    if earlier and parse_toml(earlier.text, earlier.source).get("orders") is True:
+    if earlier and earlier.for_orders:
         choices = replace(choices, for_orders=True)
     if choices.for_orders and "demand" not in choices.columns:
         choices = replace(choices, columns={**choices.columns, "demand": [""]})

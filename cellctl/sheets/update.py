@@ -53,10 +53,10 @@ class Update:
         self._export_labels: dict[str, str] = {}
         self._ended_scrap: set[str] = set()
         self._is_changed = False
-        self._text, self._at_end = cell.text, tomlkit.document()
+        self._cell, self._at_end = cell, tomlkit.document()
 
     def text(self) -> str:
-        if self._export.get("orders") and not self._file.get("orders"):
+        if self._export.get("orders") and not self._cell.for_orders:
             self._changed("orders: true")
             self._file["orders"] = True
         self._tables("parts", self._part)
@@ -83,7 +83,7 @@ class Update:
                 self._kept(f"{kind[:-1]} {name}")
         new = [it for it in exported if it not in tables]
         # Among dotted keys, a new table would take in the keys below it.
-        if new and re.search(rf"(?m)^ *{kind}\.", self._text):
+        if new and re.search(rf"(?m)^ *{kind}\.", self._cell.text):
             self._at_end[kind] = tables = tomlkit.table(True)
         for name in new:
             self._changed(f"{kind[:-1]} {name} is new")

@@ -36,3 +36,10 @@ def test_an_update_knows_a_cell_for_orders_and_keeps_the_tools_that_were_added(t
     text = text.replace('"3 s"', '"3 s", tool = "Knife"') + "\n[tools]\nM-17 = { copies = 2 }\n"
     files = {"c.toml": text, "r.csv": ROUTINGS.replace("M-18", "M-19")}
     assert run(tmp_path, "r.csv --update c.toml", **files).cell.text == text.replace("M-18", "M-19")
+
+
+def test_pieces_from_a_store_need_no_wait(tmp_path):
+    sheet = "Part,Machine,Time (s),Setup (min),Wait time (h)\nA,Saw,5,5,2\nA,Mill,5,5,3"
+    outcome = run(tmp_path, "r.csv --for-orders", **{"r.csv": sheet})
+    assert [it.wait_s for it in outcome.cell.buffers.values()] == [0, 10_800]
+    assert "the first wait is left out, for: A." in outcome.said

@@ -113,6 +113,11 @@ def place_waits(draft: Draft, choices: Choices) -> None:
                 draft.notes.add("A move after the last step is left out, for", part.name)
             if choices.for_orders:
                 part.wait_after = last.wait_after
+                if part.steps[0].wait and not any(draft.parts[it].steps for it in part.inputs):
+                    part.steps[0].wait = None
+                    draft.notes.add(
+                        "Pieces from a store have rested, so the first wait is left out, for", part.name
+                    )
             elif last.wait_after:
                 draft.notes.add("A wait after the last step is left out, for", part.name)
 
