@@ -56,6 +56,8 @@ def shown_activity(status: Status) -> str:
 
 def state_words(status: Status) -> str:
     activity = shown_activity(status)
+    if status.held_by is not None and status.mode != "shadow" and activity in ("running", "starved"):
+        return "Stopping"
     return (
         _SHADOW_STATES[activity]
         if status.mode == "shadow" and activity in _SHADOW_STATES

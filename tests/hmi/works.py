@@ -10,8 +10,8 @@ from cellctl.runtime.config import make_config
 from cellctl.runtime.journal.format import journal_path
 from cellctl.runtime.journal.recorder import Recorder
 from cellctl.runtime.scanner import Scanner
-from cellctl.runtime.telemetry.load_timer import LoadTimer
 from cellctl.runtime.telemetry.messages import Record, Records
+from cellctl.runtime.telemetry.outlook import Outlook
 from cellctl.runtime.telemetry.status import status
 from cellctl.site.file import parse_site
 from cellctl.site.template import site_text
@@ -77,7 +77,7 @@ class _Controller:
         self._plc = SoftPlc(works.plant.stations[name], site.file.machines[name].recipes)
         self._plc.on_change = lambda now_s: self._agenda.book(now_s, self.scan)
         self._operations = {number: it for it, number in site.file.machines[name].recipes.items()}
-        self._timer, self._beat, self._read, self._wake_s = LoadTimer(), 0, 0, 0.0
+        self._outlook, self._beat, self._read, self._wake_s = Outlook(), 0, 0, 0.0
         self._now_s, self._unsent = 0.0, []
         self._agenda.book(0.0, self.scan)
 
@@ -104,7 +104,7 @@ class _Controller:
 
     def report(self):
         works, journal, records = self._works, self.scanner.recorder.journal, self._unsent
-        told = status(self.scanner, "session", self._beat, None, self._timer)
+        told = status(self.scanner, "session", self._beat, None, self._outlook)
         if records:
             batch = Records(machine=self._name, journal=journal.id, after=self._read, records=records)
             works.floor.take_records(batch, works.now_s, works.now)

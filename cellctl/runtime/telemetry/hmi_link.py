@@ -16,7 +16,6 @@ from cellctl.links.mqtt.client import Dialer
 from cellctl.links.mqtt.session import Session
 from cellctl.links.reconnect import keep_connected
 from cellctl.runtime.loop import ScanLoop
-from cellctl.runtime.telemetry.load_timer import LoadTimer
 from cellctl.runtime.telemetry.messages import (
     REQUEST_LIFE_S,
     STATUS_EVERY_S,
@@ -26,6 +25,7 @@ from cellctl.runtime.telemetry.messages import (
     RequestMessage,
     topic,
 )
+from cellctl.runtime.telemetry.outlook import Outlook
 from cellctl.runtime.telemetry.status import status
 
 _PACE_S = 0.1
@@ -46,7 +46,7 @@ class Telemetry:
         self._dialer = dialer
         self._session_id = secrets.token_hex(8)
         self._beat = 0
-        self._load_timer = LoadTimer()
+        self._outlook = Outlook()
         self._beats_s: deque[float] = deque(maxlen=round(2 * REQUEST_LIFE_S / _PACE_S))
         self._requests_s: dict[str, float] = {}
         self._backfill_after: int | None = None
@@ -113,7 +113,7 @@ class Telemetry:
             self._beat += 1
             self._beats_s.append(time.monotonic())
             problem = self._loop.commands.problem or self._loop.heartbeats.problem
-            message = status(self._scanner, self._session_id, self._beat, problem, self._load_timer)
+            message = status(self._scanner, self._session_id, self._beat, problem, self._outlook)
             session.send(self._topic("status"), message.model_dump_json().encode(), qos=0)
             await asyncio.sleep(_PACE_S * 4 / 5)
 

@@ -1,38 +1,31 @@
 """What a controller is doing, as the HMI is told it."""
 
-from dataclasses import asdict
-
-from cellctl.control.forecast import Expected, forecast
 from cellctl.control.handshake import DOWN_STATES, Code
 from cellctl.control.inputs import Inputs
 from cellctl.control.levels import level
 from cellctl.policy.choice import IdleFor
 from cellctl.runtime.scanner import Scanner
-from cellctl.runtime.telemetry.load_timer import LoadTimer
 from cellctl.runtime.telemetry.messages import (
     Activity,
     AlarmStatus,
     BufferStatus,
     Instruction,
     JobStatus,
-    NextJob,
-    RunStatus,
     Status,
 )
-
-_SHORTEST_SHIFT_S = 8 * 3600
+from cellctl.runtime.telemetry.outlook import Outlook
 
 
 def status(
-    scanner: Scanner, session: str, beat: int, write_problem: str | None, timer: LoadTimer | None = None
+    scanner: Scanner, session: str, beat: int, write_problem: str | None, outlook: Outlook | None = None
 ) -> Status:
     config, state, snapshot = scanner.config, scanner.step.state, scanner.snapshot
     controller, journal = config.controller, scanner.recorder.journal
     activity = activity_of(scanner)
     known = activity != "unknown"
-    run = _run(scanner, activity, timer or LoadTimer())
+    outlook = outlook or Outlook()
+    run = outlook.run(scanner, activity)
     rooms = state.racks.rooms(controller.machine, Inputs(None, snapshot.counts))
-    expected = _forecast(scanner, run) if known else []
     return Status(
         machine=controller.machine.name,
         session=session,
@@ -47,7 +40,7 @@ def status(
         waiting=scanner.step.waiting,
         set_up_for=controller.set_up_for(state) if known else None,
         job=_job(scanner),
-        next_jobs=[NextJob(**asdict(job)) for job in expected],
+        next_jobs=outlook.next_jobs(scanner, run) if known else [],
         instruction=_instruction(scanner),
         held_by=state.held_by,
         asked_for=state.asked_for,
@@ -123,40 +116,6 @@ def _job(scanner: Scanner) -> JobStatus | None:
         phase="waiting" if work is None else "run" if work.command.code == Code.RUN else "changeover",
         elapsed_s=work_s - work.started_s if work else 0.0,
         planned_s=planned_s,
-    )
-
-
-def _forecast(scanner: Scanner, run: RunStatus | None) -> list[Expected]:
-    controller, calendar, state = scanner.config.controller, scanner.config.cell.calendar, scanner.step.state
-    shift_s = max(
-        [_SHORTEST_SHIFT_S, *(it.end_s - it.start_s for it in (calendar.shifts if calendar else ()))]
-    )
-    counts, begun_s = dict(scanner.snapshot.counts), 0.0
-    job, work = state.job, state.exchange.work
-    if run and job and work and not job.cancel_reason and scanner.mode != "shadow":
-        operation = controller.machine.by_name[job.operation]
-        # Starving uses a batch's time up piece by piece.
-        begun_s = work.used % operation.batch * operation.time_s if job.starve_s else 0.0
-        begun_s += run.load_s - run.load_left_s if run.loaded else 0.0
-        for buffer in operation.buffers:
-            if (count := counts.get(buffer.name)) is not None:
-                counts[buffer.name] = count + buffer.for_pieces(run.loaded)
-    return forecast(controller, state, counts, scanner.now.work_s, horizon_s=shift_s, begun_s=begun_s)
-
-
-def _run(scanner: Scanner, activity: Activity, timer: LoadTimer) -> RunStatus | None:
-    job, work = scanner.step.state.job, scanner.step.state.exchange.work
-    operation = job and scanner.config.controller.machine.by_name.get(job.operation)
-    if not (operation and work and work.is_run):
-        return None
-    worked_s = timer.worked_s(work, operation, activity == "running", scanner.now.work_s)
-    is_loaded = work.accepted and (activity == "running" or (activity != "starved" and worked_s > 0))
-    return RunStatus(
-        seq=work.command.seq,
-        made=work.made,
-        loaded=max(0, min(operation.batch, work.command.quota - work.made)) if is_loaded else 0,
-        load_s=operation.run_s(1),
-        load_left_s=operation.run_s(1) - worked_s,
     )
 
 

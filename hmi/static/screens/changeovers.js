@@ -3,7 +3,7 @@
 import { h, remembering } from "../dom.js";
 import { count, dayAndTime, duration, number, time } from "../format.js";
 import { changing, isStale, isStopped, machineLink, state } from "../state.js";
-import { cellTime, expected } from "../widgets/coming.js";
+import { cellTime, expected, onCellClock, showsSeconds } from "../widgets/coming.js";
 import { modeBadge, resumeWords, stateLabel } from "../widgets/job.js";
 import { onMachine, printedName } from "../widgets/names.js";
 
@@ -72,7 +72,7 @@ const isInDoubt = (machine) => isUnseen(machine) || isStopped(machine);
 
 // By the minute, so that rows don't swap places with each status.
 const order = ({ under_way, at }) =>
-  under_way ? -Infinity : at === null ? Infinity : Math.floor(state.health.speed === 1 ? at / 60 : at);
+  under_way ? -Infinity : at === null ? Infinity : Math.floor(onCellClock(at) / (showsSeconds() ? 1 : 60));
 
 function table(coming) {
   const [unprinted] = coming.slice(PRINTED.changeovers);

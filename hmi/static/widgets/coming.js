@@ -5,12 +5,13 @@ import { duration, time } from "../format.js";
 import { state } from "../state.js";
 
 // A demo with a calendar has a clock of its own, on which its shifts and breaks fall.
-export function cellTime(at) {
+export function onCellClock(at) {
   const { demo_clock, speed } = state.health;
-  if (!demo_clock) return time(at, { seconds: speed !== 1 });
-  const shown = (real) => demo_clock[1] + (real - demo_clock[0]) * speed;
-  return time(shown(at), { today: shown(state.at) });
+  return demo_clock ? demo_clock[1] + (at - demo_clock[0]) * speed : at;
 }
+
+export const showsSeconds = () => state.health.speed !== 1 && !state.health.demo_clock;
+export const cellTime = (at) => time(onCellClock(at), { seconds: showsSeconds(), today: onCellClock(state.at) });
 
 export function fromNow(at) {
   const inS = (at - state.at) * state.health.speed;
