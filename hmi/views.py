@@ -8,7 +8,7 @@ from cellctl.runtime.telemetry.messages import Status
 
 Role = Literal["viewer", "operator"]
 Priority = Literal["high", "medium", "low"]
-ActionName = Literal["hold", "resume", "run_next", "correct_owed", "confirm"]
+ActionName = Literal["hold", "resume", "run_next", "withdraw", "correct_owed", "confirm"]
 Outcome = Literal["pending", "done", "refused", "expired", "not_sent"]
 
 

@@ -24,7 +24,7 @@ class Request:
     """From an operator."""
 
     id: str
-    action: Literal["hold", "resume", "run_next", "correct_owed"]
+    action: Literal["hold", "resume", "run_next", "withdraw", "correct_owed"]
     by: str
     operation: str | None = None
     owed: int | None = None

@@ -21,6 +21,10 @@ def take_request(step: Step, request: Request, machine: Machine, now: Now) -> No
         state.asked_for = name
         if state.job is not None and state.job.idles_at(now.work_s):
             state.job.cancel("the operator asked for another job before it began")
+    elif request.action == "withdraw" and name == state.asked_for:
+        state.asked_for = None
+    elif request.action == "withdraw":
+        record.refusal = f"{name} has begun already, or is no longer asked for"
     elif state.ledger.made is not None:
         record.refusal = "the order book and the stock say what is due. Correct those"
     elif name not in state.ledger.owed:

@@ -14,7 +14,12 @@ from hmi.web.context import Context, Operator, Shared, viewer
 
 router = APIRouter(prefix="/api", tags=["actions"])
 
-_NEEDED = {"run_next": ("operation",), "correct_owed": ("operation", "owed"), "confirm": ("seq",)}
+_NEEDED = {
+    "run_next": ("operation",),
+    "withdraw": ("operation",),
+    "correct_owed": ("operation", "owed"),
+    "confirm": ("seq",),
+}
 
 Text = Annotated[str, Field(max_length=500)]
 
@@ -27,7 +32,7 @@ class Action(Body):
     machine: Text
     action: ActionName
     operation: Text | None = None
-    """For `run_next` and `correct_owed`."""
+    """For `run_next`, `withdraw` and `correct_owed`."""
     owed: Annotated[int, Field(ge=-MOST_OWED, le=MOST_OWED)] | None = None
     """For `correct_owed`: the pieces that are really owed. Less than zero is pieces made ahead of demand."""
     seq: Annotated[int, Field(ge=0, lt=2**31)] | None = None

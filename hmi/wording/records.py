@@ -50,6 +50,7 @@ def asking(action: str, operation: str | None, owed: object = None) -> str:
         "hold": "Hold",
         "resume": "Resume",
         "run_next": f"Run {operation} next",
+        "withdraw": f"Withdraw the request for {operation}",
         "correct_owed": f"Correct what is owed of {operation} to {owed}",
         "confirm": "Confirm the instruction",
     }.get(action, action)

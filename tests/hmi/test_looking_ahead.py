@@ -7,10 +7,12 @@ import pytest
 from playwright.sync_api import expect
 
 from cellctl.runtime.clock import PACE_VARIABLE, Pace
-from tests.hmi.browser import touch_panel
+from hmi.live.actions import ActionRequest
+from tests.hmi.browser import press, touch_panel
 from tests.hmi.rig import CELL, Bench
 from tests.hmi.works import Works
 from tests.support.commands import CELLS
+from tests.support.waiting import wait_for
 
 CALENDAR = """
 [calendar]
@@ -24,6 +26,7 @@ SEVEN_PARTS = 'format = 1\nmachines = { Press.setup = "10 min", Weld.setup = "8 
     'route = [{ machine = "Press", time = "25 s" }, { machine = "Weld", time = "22 s" }]\n'
     for n in range(1, 8)
 )
+SMALL_RACK = CELL.replace("capacity = 50", "capacity = 12")
 
 
 def test_in_a_calm_cell_the_next_shift_s_changeovers_come_in_order_and_near_their_times(tmp_path):
@@ -91,7 +94,42 @@ def test_a_demo_s_changeovers_wait_for_the_morning_on_its_own_clock(browser, sta
         expect(page.locator(".expected").first).to_have_text(re.compile("8 06:09 in 16 h 14 min"))
 
 
+def test_a_request_shows_what_would_run_and_can_be_withdrawn(page, stage, tmp_path):
+    def weld_is_down():
+        works = Works(tmp_path, SMALL_RACK, 'stops = [{ machine = "Weld", at = "0 s", for = "9 h" }]', 60)
+        while works.plant.racks["Hinge.2"].level < 12 or works.plant.stations["Press"].activity != "running":
+            works.run(60)
+        return works
+
+    def answer():
+        wait_for(stage.requests)
+        stage.do(works.deliver)
+        stage.run()
+
+    works = stage.show(page, weld_is_down, "machine/Press")
+    press(page, "Run next…")
+    page.get_by_role("radio", name="Hinge.1").tap()
+    press(page, "Run it next")
+    answer()
+    expect(page.locator(".pair")).to_contain_text(re.compile("Hinge.1 has been asked for.*has no room"))
+    press(page, "Withdraw")
+    answer()
+    expect(page.locator(".actions li").first).to_contain_text(
+        "Withdraw the request for Hinge.1, by demo. Done."
+    )
+    expect(page.locator(".pair")).not_to_contain_text("asked for")
+    assert works.controllers["Press"].scanner.step.state.asked_for is None
+
+
 def test_the_pieces_of_a_request_are_those_that_have_room(page, stage, tmp_path):
     stage.show(page, lambda: Bench(tmp_path), "machine/Press")
     stage.say(Press={"asked_for": "Hinge.1", "counts": {"Hinge.1": 25}, "rooms": {"Hinge.1": 9}})
     expect(page.locator(".pair td").last).to_have_text("9 at present, up to 30")
+
+
+def test_a_request_that_has_begun_is_not_said_to_be_withdrawn(tmp_path):
+    works = Works(tmp_path, CELL)
+    works.run(60)
+    works.floor.actions.ask(ActionRequest("Press", "withdraw", "Hinge.1"), "Ann", works.now_s, works.now)
+    works.deliver()
+    assert works.run().actions[0].outcome == "refused"

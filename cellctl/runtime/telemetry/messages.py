@@ -169,10 +169,10 @@ class RequestMessage(Message):
     id: Text
     session: Text
     beat: int
-    action: Literal["hold", "resume", "run_next", "correct_owed", "confirm", "backfill"]
+    action: Literal["hold", "resume", "run_next", "withdraw", "correct_owed", "confirm", "backfill"]
     by: Text
     operation: Text | None = None
-    """For `run_next` and `correct_owed`."""
+    """For `run_next`, `withdraw` and `correct_owed`."""
     owed: Annotated[int, Field(ge=-MOST_OWED, le=MOST_OWED)] | None = None
     """For `correct_owed`: the pieces that are really owed. Less than zero is pieces made ahead of demand."""
     seq: int | None = None

@@ -1,4 +1,4 @@
-// Hold, resume, run next, and correcting what is owed.
+// Hold, resume, run next and withdrawing it, and correcting what is owed.
 
 import { h } from "../dom.js";
 import { number } from "../format.js";
@@ -6,7 +6,7 @@ import { isStale, state } from "../state.js";
 import { choices, openDialog, questioned } from "./dialog.js";
 import { asOperator } from "./login.js";
 import { onMachine } from "./names.js";
-import { act, isPending } from "./notices.js";
+import { act, isPending, reporting } from "./notices.js";
 
 const SMALL_CORRECTION = 10;
 
@@ -89,13 +89,19 @@ function askWhatNext(machine, plan) {
   });
 }
 
-// What was asked for and has not begun, with any warning that still holds.
+// What was asked for and has not begun, with any warning that still holds, and the way back.
 export function request(plan, machine) {
   const operation = machine.status?.asked_for;
   if (!operation) return null;
   const warning = hindrance(plan, machine, operation);
+  const wish = { machine: machine.name, action: "withdraw", operation };
+  const onclick = asOperator(() => reporting("Not withdrawn", () => act(wish)));
   return [
-    h("p", h("b", onMachine(operation, plan.name)), " has been asked for."),
+    h(
+      "div.toolbar",
+      h("p", h("b", onMachine(operation, plan.name)), " has been asked for."),
+      h("button", { key: operation, disabled: isStale(machine) || isPending(machine.name), onclick }, "Withdraw"),
+    ),
     warning && h("p.caution", warning),
   ];
 }
