@@ -12,6 +12,7 @@ from cellctl.analysis.lockups import lockups
 from cellctl.analysis.paper import paper_bounds
 from cellctl.analysis.periods import Period, Steady, over_periods
 from cellctl.analysis.routes import gain
+from cellctl.analysis.runs import places_for_a_run
 from cellctl.analysis.streams import Streams
 from cellctl.cell.graph import components
 from cellctl.cell.model import Cell, Machine, Part, PolicyName, RuleName
@@ -52,7 +53,7 @@ class BufferAssessment:
     capacity: int | None
     is_store: bool
     needs: int | None
-    """The capacity that its bound takes, with any places that are kept free."""
+    """The capacity that its bound takes, with any places that are kept free. With orders, one run."""
 
     @property
     def fits(self) -> bool | None:
@@ -94,7 +95,30 @@ class Assessment:
 
 
 def assess(cell: Cell, mapper: Mapper = map) -> Assessment:
+    if cell.for_orders:
+        return _for_orders(cell)
     return _over_periods(cell, mapper) if cell.periods else _steady(cell, mapper)
+
+
+def _for_orders(cell: Cell) -> Assessment:
+    """It has no rates, so its loads and demands are zero here, and say nothing of its orders."""
+    risks, places = tuple(lockups(cell)), places_for_a_run(cell)
+    return Assessment(
+        ("A cell for orders has no bounds. cellctl orders says whether a book will be on time.", *risks),
+        risks,
+        a_loop(cell),
+        {
+            name: MachineAssessment(
+                0.0, False, it.policy, it.rule, None, None, None, None, {}, None, None, name
+            )
+            for name, it in cell.machines.items()
+        },
+        {
+            name: BufferAssessment(None, False, it.capacity, it.is_store, places.get(name))
+            for name, it in cell.buffers.items()
+        },
+        {name: PartAssessment(0.0, None, None) for name in cell.parts},
+    )
 
 
 def _over_periods(cell: Cell, mapper: Mapper) -> Assessment:

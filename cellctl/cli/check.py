@@ -1,6 +1,6 @@
 """`cellctl check`: loads, stability and bounds."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cellctl.cli.balance import verdict
 from cellctl.cli.options import CellArgument, JsonOption, console, print_json
@@ -14,7 +14,7 @@ def check(cell_file: CellArgument, as_json: JsonOption = False) -> None:
     """Say whether a cell keeps up, what each rack holds without faults, and how late parts can be.
 
     Exits with 1 if a machine is overloaded. A cell that has time for its work but is not guaranteed exits
-    with 0, and has "stable": false in the JSON.
+    with 0, and has "stable": false in the JSON. So does a cell for orders, which cellctl orders judges.
     """
     from cellctl.analysis.assessment import assess
     from cellctl.analysis.holidays import dropped_by_holidays, holiday_warning
@@ -22,18 +22,22 @@ def check(cell_file: CellArgument, as_json: JsonOption = False) -> None:
     from cellctl.analysis.lockups import require_racks
     from cellctl.cell.load import load_cell
     from cellctl.cli.check_advice import stock_advice
+    from cellctl.cli.check_orders import small_racks, why_for_orders, without_effect
 
     cell = load_cell(cell_file)
     require_racks(cell)
     assessment = assess(cell)
     dropped = dropped_by_holidays(cell)
-    advice = stock_advice(cell, assessment) + ([holiday_warning(dropped)] if dropped else [])
+    advice = small_racks(assessment) if cell.for_orders else stock_advice(cell, assessment)
+    advice += ([holiday_warning(dropped)] if dropped else []) + without_effect(cell)
     if as_json:
-        print_json(_as_json(assessment) | {"advice": advice, "dropped_by_holidays": dropped})
+        said = [why_for_orders(cell), *advice] if cell.for_orders else advice
+        more = {"for_orders": cell.for_orders, "advice": said, "dropped_by_holidays": dropped}
+        print_json(_as_json(assessment) | (_without_rates(assessment) if cell.for_orders else {}) | more)
     else:
-        from cellctl.cli.check_text import print_assessment
+        from cellctl.cli.check_text import print_assessment, print_for_orders
 
-        print_assessment(console(), cell, assessment, advice)
+        (print_for_orders if cell.for_orders else print_assessment)(console(), cell, assessment, advice)
     try:
         require_capacity(cell)
     except CellctlError as overload:
@@ -48,7 +52,17 @@ def _figure(value: float | None) -> float | None:
     return None if value is None else float(f"{value:.9g}")
 
 
-def _as_json(assessment: "Assessment") -> dict[str, object]:
+def _without_rates(assessment: "Assessment") -> dict[str, object]:
+    """Loads and demands depend on the book, so they are unknown, and not zero."""
+    figures = _as_json(assessment)
+    unknown = {"load": None, "policy": "run_out", "rule": "run_out"}
+    return {
+        "machines": {name: it | unknown for name, it in figures["machines"].items()},
+        "parts": {name: it | {"demand_per_hour": None} for name, it in figures["parts"].items()},
+    }
+
+
+def _as_json(assessment: "Assessment") -> dict[str, Any]:
     periods = [{"from": label, **_as_json(period)} for label, period in assessment.periods.items()]
     return ({"periods": periods} if periods else {}) | {
         "stable": assessment.stable,

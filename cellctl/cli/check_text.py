@@ -1,6 +1,8 @@
 """What `cellctl check` prints for a person."""
 
+import shlex
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from rich.cells import cell_len
 from rich.console import Console
@@ -10,23 +12,27 @@ from cellctl.cell.model import Cell, Operation
 from cellctl.cell.names import printable, some
 from cellctl.cell.outlets import routing_of
 from cellctl.cell.units import format_duration
+from cellctl.cli.check_orders import why_for_orders
 
 _NONE = "-"
 _PROSE_WIDTH = 100
 _MOST_USUAL_SHARE = 0.2
 
 
-def print_assessment(console: Console, cell: Cell, assessment: Assessment, advice: Sequence[str]) -> None:
-    def say(*sentences: str, style: str | None = None) -> None:
-        if sentences:
-            console.print(" ".join(sentences), style=style, width=min(console.width, _PROSE_WIDTH))
+def _say(console: Console, *sentences: str, style: str | None = None) -> None:
+    if sentences:
+        console.print(" ".join(sentences), style=style, width=min(console.width, _PROSE_WIDTH))
 
-    def table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-        first, *rest = _aligned(headings, rows)
-        console.print()
-        console.out(first, style="bold")
-        console.out("\n".join(rest))
 
+def _table(console: Console, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    first, *rest = _aligned(headings, rows)
+    console.print()
+    console.out(first, style="bold")
+    console.out("\n".join(rest))
+
+
+def _introduce(console: Console, cell: Cell, assessment: Assessment) -> None:
+    say = partial(_say, console)
     counts = _counted(len(cell.working_machines), "machine"), _counted(len(cell.operations), "operation")
     say(f"{printable(cell.name)}: {', '.join(counts)}", style="bold")
     if assessment.loop:
@@ -34,6 +40,46 @@ def print_assessment(console: Console, cell: Cell, assessment: Assessment, advic
     else:
         say("The routes have no loop: pieces only move forward.")
 
+
+def print_for_orders(console: Console, cell: Cell, assessment: Assessment, advice: Sequence[str]) -> None:
+    say, table = partial(_say, console), partial(_table, console)
+    _introduce(console, cell, assessment)
+    say(why_for_orders(cell), style="bold")
+    machines = [
+        (name, f"{len(it.operations):,}", some(sorted({o.tool for o in it.operations if o.tool}), most=4))
+        for name, it in cell.machines.items()
+    ]
+    table(("Machine", ">Operations", "Tools"), machines)
+    racks = [
+        (
+            name,
+            some([taker.machine for taker in cell.takers[name]], " or ", 3),
+            _number(it.needs),
+            "" if it.capacity is None else f"{it.capacity:,}",
+            _remark(it),
+        )
+        for name, it in assessment.buffers.items()
+        if not it.is_store
+    ]
+    if racks:
+        table(("Rack", "Machine", ">One run", ">Capacity", ""), racks)
+        say("One run: the pieces that earn a changeover within the machine's budget.", style="dim")
+    for paragraph in (*advice, *assessment.lockups):
+        console.print()
+        say(paragraph, style="yellow")
+    console.print()
+    say(
+        "No rack is overfilled: no piece is started that has no place to go.",
+        *["For that, each controller must be wired to the counts of the racks that it fills."]
+        * bool(cell.outlets),
+        "Nothing more is promised, since loads and stock depend on the orders. To see which will be on time:",
+    )
+    console.out(f"cellctl orders {shlex.quote(printable(cell.source))} --orders ORDERS.csv --stock STOCK.csv")
+
+
+def print_assessment(console: Console, cell: Cell, assessment: Assessment, advice: Sequence[str]) -> None:
+    say, table = partial(_say, console), partial(_table, console)
+    _introduce(console, cell, assessment)
     table(
         ("Machine", ">Load", ">Spare an hour", ">Changeovers a week", ">Their share", "Policy", "Rule"),
         list(_machines(cell, assessment)),

@@ -9,6 +9,7 @@ from cellctl.cell.load import load_cell
 from cellctl.cell.model import PolicyName, RuleName
 from cellctl.cell.names import printable
 from cellctl.cell.units import format_duration
+from cellctl.cli.book_options import NO_BOOK
 from cellctl.cli.options import CellArgument, JsonOption, console, print_json
 from cellctl.errors import CellctlError, InputError, suggestion
 from simulators.cli import files, studies
@@ -46,7 +47,7 @@ def compare(
 
     policies, rules = _checked("--policy", policy, PolicyName), _checked("--rule", rule, RuleName)
     files.require_writable("--report", report)
-    study = studies.study_of(load_cell(cell_file), duration, warmup, scenario, seed, seeds, report)
+    study = studies.study_of(load_cell(cell_file), NO_BOOK, duration, warmup, scenario, seed, seeds, report)
     field = comparison.candidates(replace(study, jobs=jobs, lumps=not no_lumps), policies, rules)
     for_report = len(study.seeds) + studies.runs_for_report(study) if report else 0
     with shown_progress(comparison.run_count(field) + for_report) as progress:

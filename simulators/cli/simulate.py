@@ -6,14 +6,15 @@ from typing import Annotated
 
 import typer
 
-from cellctl.cell.load import load_cell
 from cellctl.cell.model import PolicyName, RuleName
+from cellctl.cli.book_options import NO_BOOK, BookOptions, takes_book
 from cellctl.cli.options import CellArgument, JsonOption
 from cellctl.errors import InputError
 from simulators.cli import files, studies
 from simulators.cli.progress import shown_progress
 
 
+@takes_book
 def simulate(
     cell_file: CellArgument,
     duration: studies.DurationOption,
@@ -34,6 +35,7 @@ def simulate(
     ] = None,
     report: studies.ReportOption = None,
     as_json: JsonOption = False,
+    book: BookOptions = NO_BOOK,
 ) -> None:
     """Run the controllers on a simulated cell, in virtual time."""
     from simulators.cli.summary import finish
@@ -43,10 +45,10 @@ def simulate(
         raise InputError(
             f"--fluid: the continuous model has no faults and no chance. Leave out it or {flag}."
         )
-    cell = load_cell(cell_file).scheduled(policy, rule)
+    cell = studies.cell_for(cell_file, book, policy=policy, rule=rule, fluid=fluid).scheduled(policy, rule)
     files.require_writable("--report", report)
     files.require_writable("--runs", runs)
-    study = studies.study_of(cell, duration, warmup, scenario, seed, seeds, report, runs)
+    study = studies.study_of(cell, book, duration, warmup, scenario, seed, seeds, report, runs)
     study = replace(study, fluid=fluid, jobs=jobs, lumps=not no_lumps)
     with shown_progress(len(study.seeds) + (studies.runs_for_report(study) if report else 0)) as progress:
         summary, recording = study.record(progress) if report or runs else (study.run(progress), None)

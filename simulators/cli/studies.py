@@ -2,17 +2,22 @@
 
 import math
 import sys
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from cellctl.cell.book import Book
+from cellctl.cell.load import load_cell
 from cellctl.cell.model import Cell
+from cellctl.cli.book_options import BookOptions
 from cellctl.cli.options import duration_s
-from cellctl.errors import CellctlError
+from cellctl.errors import CellctlError, InputError
 from simulators.cli.files import write_report
 
 if TYPE_CHECKING:
+    from simulators.scenario import ScenarioFile
     from simulators.studies.study import Study
 
 _USUAL_SEEDS = 5
@@ -51,8 +56,46 @@ NoLumpsOption = Annotated[
 ]
 
 
+def cell_for(cell_file: Path, book: BookOptions, **for_rates: object) -> Cell:
+    """`for_rates` are the flags that only a cell that follows rates takes."""
+    cell = load_cell(cell_file, for_orders=bool(book.orders or book.stock))
+    if cell.for_orders and (given := [f"--{flag}" for flag, value in for_rates.items() if value]):
+        raise InputError(
+            f"{given[0]}: {cell.source} is taken for a cell for orders, whose machines all follow the"
+            f" run-out rule with whole pieces. Leave out {' and '.join(given)}."
+        )
+    return cell
+
+
+def book_for(cell: Cell, book: BookOptions) -> Book | None:
+    """None for a cell that follows rates."""
+    if not cell.for_orders:
+        return None
+    if not book.orders and not any(part.forecast for part in cell.parts.values()):
+        raise InputError(
+            f"{cell.source}: no part has a demand, so this is a cell for orders, and there is nothing to"
+            ' make. Give the order book with --orders, or give parts a demand, such as demand = "40/h".'
+        )
+    reading = book.read(cell)
+    return reading.book if reading else Book(())
+
+
+def scenario_for(cell: Cell, scenario_file: Path | None) -> "ScenarioFile":
+    """A cell for orders begins today, unless the file says when."""
+    from simulators.scenario import load_scenario
+    from simulators.simulation.timeline import zone_of
+
+    scenario = load_scenario(scenario_file, cell)
+    if not cell.for_orders or scenario.start:
+        return scenario
+    today = datetime.now(zone_of(cell)).date()
+    print(f"It begins today, {today}. For another day, give start in a scenario file.", file=sys.stderr)
+    return scenario.model_copy(update={"start": today})
+
+
 def study_of(
     cell: Cell,
+    book: BookOptions,
     duration: str,
     warmup: str,
     scenario_file: Path | None,
@@ -63,12 +106,11 @@ def study_of(
 ) -> "Study":
     """An overload is refused if it lies ahead, also beyond the end of the study. The report says so."""
     from cellctl.analysis.loads import require_capacity
-    from simulators.scenario import load_scenario
     from simulators.simulation.timeline import Timeline
     from simulators.studies.findings import CANNOT_KEEP_UP
     from simulators.studies.study import Study
 
-    scenario = load_scenario(scenario_file, cell)
+    orders, scenario = book_for(cell, book), scenario_for(cell, scenario_file)
     count = seeds or (_USUAL_SEEDS if scenario.is_random else 1)
     times_s = duration_s("--duration", duration), duration_s("--warmup", warmup, zero_allowed=True)
     try:
@@ -81,7 +123,7 @@ def study_of(
         if runs:
             print(f"There is no schedule, so {runs} was not written.", file=sys.stderr)
         raise CellctlError(f"{overload}\n{CANNOT_KEEP_UP}") from None
-    return Study(cell, *times_s, scenario, range(seed, seed + count))
+    return Study(cell, *times_s, scenario, range(seed, seed + count), book=orders)
 
 
 def runs_for_report(study: "Study") -> int:

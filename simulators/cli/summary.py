@@ -10,7 +10,16 @@ from cellctl.cli.options import console, print_json
 from cellctl.errors import CellctlError
 from simulators.simulation.model import Summary
 from simulators.studies.findings import failures, lost_s, verdict, warnings
-from simulators.studies.wording import ACTIVITIES, LUMPS, day, number, scheduling, share, with_interval
+from simulators.studies.wording import (
+    ACTIVITIES,
+    LUMPS,
+    day,
+    minute,
+    number,
+    scheduling,
+    share,
+    with_interval,
+)
 
 if TYPE_CHECKING:
     from rich.table import Table
@@ -51,7 +60,7 @@ def _print_text(summary: Summary, cell: Cell) -> None:
     span = format_duration(summary["measured_s"])
     begun = f", begun on {day(summary['start'])}" if summary.get("start") else ""
     out.print(f"{printable(cell.name)}: {span}{working} under {scheduling(cell)}{begun}", soft_wrap=True)
-    for table in _tables(summary):
+    for table in (it for it in _tables(summary) if it.row_count):
         out.print()
         out.print(table)
     out.print()
@@ -70,7 +79,9 @@ def _totals(summary: Summary) -> Iterator[str]:
     mean = with_interval(summary, "wip_mean")
     yield f"Stock: {mean} pieces on average, {number(summary['wip_max'])} at most."
     yield f"By tenth of the run: {'  '.join(map(number, summary['wip_by_tenth']))}"
-    if summary["owed_mean"]:
+    if orders := summary.get("orders"):
+        yield f"Finished stock: {with_interval(orders, 'finished_stock_mean')} pieces on average."
+    elif summary["owed_mean"]:
         yield f"Owed from stores: {with_interval(summary, 'owed_mean')} pieces on average."
     if lower_bound := summary.get("cost_lower_bound"):
         yield (
@@ -84,7 +95,11 @@ def _totals(summary: Summary) -> Iterator[str]:
 def _tables(summary: Summary) -> Iterator["Table"]:
     yield plain_table(
         ("Buffer", "Mean", "Peak", "Bound", "Capacity", "Time lost", "Peak outside"),
-        (_buffer_row(name, buffer) for name, buffer in summary["buffers"].items()),
+        (
+            _buffer_row(name, buffer)
+            for name, buffer in summary["buffers"].items()
+            if not ("orders" in summary and buffer.get("store"))
+        ),
     )
     yield plain_table(
         ("Part", "Produced", "Demanded"),
@@ -109,6 +124,24 @@ def _tables(summary: Summary) -> Iterator["Table"]:
             if "running_s" in machine
         ),
     )
+    if late := [row for row in summary.get("orders", {}).get("rows", ()) if row["short"]]:
+        yield order_table(late, "Late order")
+
+
+def order_table(rows: Iterable[Summary], heading: str) -> "Table":
+    cells = (
+        (
+            printable(row["order"]),
+            row["part"],
+            minute(row["due"]),
+            minute(row["done_at"]) if row["done_at"] else "not done",
+            number(row["quantity"]),
+            number(row["short"]) if row["short"] else "",
+            str(row.get("seeds_late", "")),
+        )
+        for row in rows
+    )
+    return plain_table((heading, "Part", "Due", "Done", "Quantity", "Short", "Seeds late"), cells, words=4)
 
 
 def _buffer_row(name: str, buffer: Summary) -> Sequence[str]:

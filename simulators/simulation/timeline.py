@@ -37,6 +37,10 @@ class Timeline:
             (self.working_s(shutdown.at), shutdown.lasts) for shutdown in scenario.shutdowns
         )
 
+    @property
+    def start(self) -> datetime:
+        return datetime.fromtimestamp(self.wall_s, self.zone)
+
     def working_s(self, elapsed_s: float) -> float:
         if self.calendar is None:
             return elapsed_s

@@ -13,8 +13,9 @@ from simulators.scenario import ScenarioFile
 from simulators.simulation.figures import rises
 from simulators.simulation.model import Summary
 from simulators.simulation.timeline import Timeline
+from simulators.studies import deliveries
 
-Outcome = Literal["keeps up", "too short", "rising", "overloaded", "violations", "deadlock"]
+Outcome = Literal["keeps up", "late", "too short", "rising", "overloaded", "violations", "deadlock"]
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,10 @@ def judged(summary: Summary, cell: Cell, unsettled: bool = False) -> Verdict:
         return Verdict("deadlock", "The cell locks up.")
     if summary["violations"]:
         return Verdict("violations", "The handshake with a PLC was broken.")
+    if cell.for_orders:
+        orders = summary.get("orders", {"due": 0, "late": 0})
+        calm: Outcome = "too short" if deliveries.nothing_fell_due(orders) else "keeps up"
+        return Verdict("late" if deliveries.is_late(orders) else calm, deliveries.headline(orders))
     if overloaded(summary):
         return Verdict("overloaded", "The cell can't keep up in this scenario.")
     if unsettled or _never_finished(summary, cell):
@@ -74,6 +79,11 @@ def failures(summary: Summary) -> list[str]:
 
 
 def warnings(summary: Summary, cell: Cell) -> list[str]:
+    found = [] if cell.for_orders else _about_rates(summary, cell)
+    return found if summary["deadlock"] else found + _about_racks(summary)
+
+
+def _about_rates(summary: Summary, cell: Cell) -> list[str]:
     found = [
         f"In this scenario the work on {name} takes {load:.0%} of the time in which it can run."
         for name, load in list(overloaded(summary).items())[:5]
@@ -96,7 +106,11 @@ def warnings(summary: Summary, cell: Cell) -> list[str]:
                 + " A longer run shows whether it levels off."
                 * (its.outcome == "rising")
             )
-    buffers = summary["buffers"]
+    return found
+
+
+def _about_racks(summary: Summary) -> list[str]:
+    found, buffers = [], summary["buffers"]
     if over := [name for name, buffer in buffers.items() if buffer["max"] > buffer.get("bound", math.inf)]:
         found.append(f"Above the bound that holds without faults: {some(over)}.")
     if lost := {name: lost_s(buffer) for name, buffer in buffers.items() if lost_s(buffer)}:

@@ -7,10 +7,12 @@ from typing import Any
 
 from simulators.simulation.figures import is_rising
 from simulators.simulation.model import Summary
+from simulators.studies.deliveries import worst_rows
 
 _HIGHEST = ("wip_max", "max", "outside_max")
 _WITH_INTERVAL = ("wip_mean", "cost_mean", "owed_mean", "cost_with_owed_mean", "mean", "produced")
-_NOT_AVERAGED = ("violations", "breaches", "deadlock", "rising")
+_OF_ORDERS = ("late", "pieces_short", "forecast_short", "finished_stock_mean")
+_NOT_AVERAGED = ("violations", "breaches", "deadlock", "rising", "orders")
 _STUDENT_975 = (12.706, 4.303, 3.182, 2.776, 2.571)
 
 
@@ -40,6 +42,10 @@ def combine(by_seed: Mapping[int, Summary]) -> Summary:
         summary["rising"] = is_rising(summary) and 2 * sum(run["rising"] for run in runs) > len(runs)
         if breaches := [breach for run in runs for breach in run.get("breaches", ())]:
             summary["breaches"] = breaches[:10]
+        if "orders" in (first := runs[0]):
+            # As floats, or an order that is late in one run of five would be rounded away.
+            each = [{k: float(v) for k, v in run["orders"].items() if k in _OF_ORDERS} for run in runs]
+            summary["orders"] = first["orders"] | _merged(each) | {"rows": worst_rows(runs)}
     locked = [seed for seed, run in by_seed.items() if run["deadlock"]]
     summary["deadlock"] = by_seed[locked[0]]["deadlock"] | {"seeds": locked} if locked else None
     return summary | {"seeds": list(by_seed)}
@@ -58,7 +64,7 @@ def _merged(tables: Sequence[Mapping[str, Any]]) -> Summary:
             merged[key] = max(values)
         else:
             merged[key] = round(fmean(values)) if isinstance(first, int) else _tidy(fmean(values))
-        if key in _WITH_INTERVAL:
+        if key in _WITH_INTERVAL or key in _OF_ORDERS:
             half = student_975(len(values) - 1) * stdev(values) / math.sqrt(len(values))
             merged[f"{key}_ci95"] = [_tidy(fmean(values) - half), _tidy(fmean(values) + half)]
     return merged

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from datetime import datetime
 from functools import cached_property
 
 from cellctl.analysis.assessment import Assessment, assess
@@ -11,6 +10,7 @@ from cellctl.analysis.credit import Credits
 from cellctl.analysis.holidays import dropped_by_holidays, holiday_warning
 from cellctl.analysis.loads import require_capacity
 from cellctl.analysis.lockups import require_racks
+from cellctl.cell.book import Book
 from cellctl.cell.model import Cell, Machine
 from simulators.report.recording import Recording
 from simulators.scenario import ScenarioFile, no_scenario
@@ -52,6 +52,7 @@ class Study:
     jobs: int | None = None
     """The most runs at a time. By default, one for each core."""
     lumps: bool = True
+    book: Book | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "cell", self.timeline.reached(self.cell, self.duration_s))
@@ -75,7 +76,14 @@ class Study:
             return FluidSimulation(self.cell, self.duration_s, self.warmup_s)
         bounds = {name: b.bound for name, b in self.assessment.buffers.items() if b.bound is not None}
         return Simulation(
-            self.cell, self.duration_s, self.warmup_s, self.scenario, seed, bounds=bounds, lumps=self.lumps
+            self.cell,
+            self.duration_s,
+            self.warmup_s,
+            self.scenario,
+            seed,
+            bounds=bounds,
+            lumps=self.lumps,
+            book=self.book,
         )
 
     def run(self, progress: Progress = unwatched) -> Summary:
@@ -103,6 +111,8 @@ class Study:
     def _concluded(self, runs: Mapping[int, Summary]) -> Summary:
         """The runs as one, beside what was promised of the cell."""
         summary, assessment = combine(runs), self.assessment
+        if self.cell.for_orders:
+            return self._with_orders(summary)
         for name, load in scenario_loads(self.cell, self.scenario, self.duration_s).items():
             summary["machines"][name]["load"] = round(load, 6)
         if self.fluid:
@@ -119,14 +129,27 @@ class Study:
         if dropped := dropped_by_holidays(self.cell, timeline.wall_s, timeline.wall_s + self.duration_s):
             remarks.append(holiday_warning(dropped))
         remarks += [f"Not guaranteed. {reason}" for reason in assessment.reasons[:5]]
-        summary["start"] = (
-            datetime.fromtimestamp(timeline.wall_s, timeline.zone).isoformat() if dated else None
-        )
+        summary["start"] = timeline.start.isoformat() if dated else None
         summary["guaranteed"] = assessment.stable and not overloaded(summary)
         measured_s = timeline.measured_s(self.duration_s, self.warmup_s)
         if summary["rising"] and follows_demand(summary, self.cell, timeline, *measured_s):
             summary["rising"] = False
         summary["verdict"] = asdict(self._verdict(summary, *measured_s))
+        return summary | {"warnings": warnings(summary, self.cell) + remarks}
+
+    def _with_orders(self, summary: Summary) -> Summary:
+        """Nothing is promised of such a cell, and its stock follows its orders, so it never settles."""
+        for machine in summary["machines"].values():
+            if "running_s" in machine:
+                machine["load"] = round(machine["running_s"] / (summary["measured_s"] or 1.0), 6)
+        summary |= {"start": self.timeline.start.isoformat(), "guaranteed": False, "rising": False}
+        summary["verdict"] = asdict(judged(summary, self.cell))
+        remarks = scenario_warnings(self.scenario, self.duration_s) + list(self.assessment.lockups[:5])
+        if outside := len(self.book.orders if self.book else ()) - summary["orders"]["due"]:
+            when = "in the warm-up or after the end" if self.warmup_s else "after the end"
+            remarks.append(f"Not counted, since they fall due {when}: {outside:,} of the book's orders.")
+        if self.scenario.demand_changes or self.scenario.arrivals != "steady":
+            remarks.append("The scenario's demand_changes and arrivals have no effect on a cell for orders.")
         return summary | {"warnings": warnings(summary, self.cell) + remarks}
 
     def _verdict(self, summary: Summary, start_s: float, end_s: float) -> Verdict:

@@ -30,6 +30,10 @@ def number(value: float) -> str:
     return f"{value:.4g}" if abs(value) >= 1 else f"{value:.3g}"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def share(fraction: float) -> str:
     return "<1%" if 0 < fraction < 0.005 else f"{fraction:.0%}"
 
@@ -46,7 +50,14 @@ def day(moment: str) -> str:
     return f"{at:%A %Y-%m-%d}" + f" at {at:%H:%M}" * (at.time() != time())
 
 
+def minute(moment: str) -> str:
+    """From ISO 8601, in its own zone. A date stays a date."""
+    return moment[:16].replace("T", " ")
+
+
 def scheduling(cell: Cell) -> str:
     """Such as "backoff, rule auto"."""
+    if cell.for_orders:
+        return "the run-out rule"
     pairs = dict.fromkeys(f"{machine.policy}, rule {machine.rule}" for machine in cell.working_machines)
     return some(pairs, "; ")
