@@ -54,7 +54,8 @@ def build_machines(
 ) -> dict[str, Machine]:
     machines = {}
     pairs_left = MOST_CHANGEOVERS
-    full_at = _full_counts(outlets)
+    lots = {o.name: o.lot // o.multiple for its in work.values() for o in its if file.orders}
+    full_at = _full_counts(outlets, lots)
     for name, operations in work.items():
         table, labels = file.machines[name], _Labels(name, operations)
         matrix_s = _matrix_s(table, labels, pairs_left)
@@ -84,12 +85,16 @@ def build_machines(
     return machines
 
 
-def _full_counts(outlets: Mapping[str, tuple[Outlet, ...]]) -> dict[str, int]:
-    """`Machine.full_at`, for the racks that machines fill."""
+def _full_counts(outlets: Mapping[str, tuple[Outlet, ...]], lots: Mapping[str, int]) -> dict[str, int]:
+    """`Machine.full_at`, for the racks that machines fill.
+
+    With orders nothing else may move a rack's taker, so it is full when it has no room for a least run of
+    its feeder. `lots` has those, in packs.
+    """
     full: dict[str, int] = {}
-    for outlet in (outlet for its in outlets.values() for outlet in its):
+    for name, outlet in ((name, outlet) for name, its in outlets.items() for outlet in its):
         if outlet.limit is not None:
-            count = max(outlet.needed_below, outlet.limit - outlet.places + 1)
+            count = max(outlet.needed_below, outlet.limit - outlet.places * lots.get(name, 1) + 1)
             full[outlet.rack.name] = min(count, full.get(outlet.rack.name, count))
     return full
 

@@ -31,7 +31,7 @@ class Plan:
     picks: Mapping[str, Picks]
     """By component, beginning with its stock: so many go to this buffer, or with None to its own orders."""
     awaited_tools: frozenset[str]
-    """When a job with one of these ends, it is time for a new plan."""
+    """Machines take turns with these, so while there are any, the end of each job calls for a new plan."""
 
 
 class Planner:

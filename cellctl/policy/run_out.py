@@ -42,10 +42,10 @@ class RunOut(Policy):
         if (name := seen.asked_for) is not None:
             first = stocked[name][0][1] - made.get(name, 0) if name in stocked else seen.levels[name] or 0
             return self._job(seen, machine.by_name[name], first, ASKED_FOR, seen.now_s)
-        for name in self._orders if seen.full else ():
-            if name not in stocked and has_full_rack(machine, name, seen) and self._can_run(name, seen, 1):
-                return self._job(seen, machine.by_name[name], seen.levels[name] or 0, _FULL, seen.now_s)
         ordered = still_open(self._orders, made) if self._has_safety_stock else stocked
+        for name in self._orders if seen.full else ():
+            if name not in ordered and has_full_rack(machine, name, seen) and self._may_start(name, seen):
+                return self._job(seen, machine.by_name[name], seen.levels[name] or 0, _FULL, seen.now_s)
         choice = self._next_run(ordered, made, seen)
         if self._has_safety_stock and (choice is None or choice.start_s > seen.now_s):
             spare = self._next_run(stocked, made, seen, Outlook(machine, ordered, made))
@@ -85,7 +85,7 @@ class RunOut(Policy):
         ready = [
             n
             for n in open_needs
-            if self._can_run(n, seen, self._enough(machine.by_name[n], open_needs[n], made))
+            if self._is_ready(n, seen, self._enough(machine.by_name[n], open_needs[n], made))
         ]
         if not ready:
             return None
@@ -155,12 +155,14 @@ class RunOut(Policy):
         racks = (buffer.name for buffer in self._machine.by_name[name].buffers if buffer.name in full_at)
         return any((seen.counts.get(rack) or 0) >= crowded_from(full_at[rack]) for rack in racks)
 
-    def _can_run(self, name: str, seen: PolicyInput, enough: int) -> bool:
-        operation, level = self._machine.by_name[name], seen.levels[name] or 0
-        if name in seen.barred or name in seen.short_of_room:
+    def _may_start(self, name: str, seen: PolicyInput) -> bool:
+        operation = self._machine.by_name[name]
+        has_pieces = (seen.levels[name] or 0) >= (1 if operation.from_store else operation.lot)
+        return has_pieces and name not in seen.barred and name not in seen.short_of_room
+
+    def _is_ready(self, name: str, seen: PolicyInput, enough: int) -> bool:
+        if not self._may_start(name, seen) or (
+            name in seen.rooms and self.waits_for_room(name, seen.rooms[name])
+        ):
             return False
-        if name in seen.rooms and self.waits_for_room(name, seen.rooms[name]):
-            return False
-        if not operation.from_store and level < operation.lot:
-            return False
-        return level >= enough or (level > 0 and self._is_crowded(name, seen))
+        return (seen.levels[name] or 0) >= enough or self._is_crowded(name, seen)

@@ -68,12 +68,9 @@ class Planning:
         if at_s > now_s or self.plan is None:  # Days without work all begin at one instant.
             self._plan(now_s)
 
-    def note_job_ended(self, now_s: float, operation: str) -> None:
-        if (
-            self.plan
-            and self._plant.cell.operations[operation].tool in self.plan.awaited_tools
-            and not self._is_booked
-        ):
+    def note_job_ended(self, now_s: float) -> None:
+        """It may have freed a tool that others wait for, or brought them pieces or room."""
+        if self.plan and self.plan.awaited_tools and not self._is_booked:
             self._is_booked = True
             self._plant.agenda.book(now_s, self._plan)
 

@@ -127,7 +127,7 @@ class VirtualLink:
         job = self.state.job
         step = self.controller.advance(self.state, inputs, now, simulation.listener is not None)
         if simulation.planning is not None and job is not None and job.begun and job is not self.state.job:
-            simulation.planning.note_job_ended(now_s, job.operation)
+            simulation.planning.note_job_ended(now_s)
         if simulation.listener is not None:
             for event in step.events:
                 simulation.listener(now_s, station.machine.name, event)

@@ -1,5 +1,6 @@
 """Seeded cells for orders, and their books."""
 
+import math
 from datetime import date, timedelta
 from random import Random
 
@@ -60,3 +61,43 @@ def book_for(cell, seed):
         received = random.choice([None, due - timedelta(days=2)])
         orders.append(Order(f"{number}", random.choice(parts), due, random.choice([1, 7, 60, 300]), received))
     return Book(tuple(orders), {name: random.randint(1, 80) for name in parts if random.random() < 0.3})
+
+
+def job_shop(seed, load, weeks=20):
+    """Three machines and twelve parts on routes of two to four steps. Lumpy orders come four weeks ahead."""
+    random, machines = Random(f"shop {seed}"), ["M0", "M1", "M2"]
+    routes = {
+        f"P{number}": [
+            (random.choice(machines), round(random.uniform(1, 8), 2)) for _ in range(random.randint(2, 4))
+        ]
+        for number in range(12)
+    }
+    file = {
+        "format": 1,
+        "early": "72 h",
+        "machines": {name: {"setup": f"{random.randint(30, 90)} min"} for name in machines},
+        "parts": {
+            name: {"route": [{"machine": m, "time": f"{s} s"} for m, s in its]}
+            for name, its in routes.items()
+        },
+    }
+    first, days = 21, 7 * weeks - 21
+    drawn = [
+        (name, first + random.randrange(days), random.lognormvariate(0, 0.5))
+        for name in routes
+        for _ in range(days // 5)
+    ]
+    work_s = max(
+        sum(size * s for name, _, size in drawn for m, s in routes[name] if m == it) for it in machines
+    )
+    orders = (
+        Order(
+            "",
+            name,
+            START + timedelta(day),
+            math.ceil(size * load * days * 86_400 / work_s),
+            START + timedelta(day - 28),
+        )
+        for name, day, size in drawn
+    )
+    return parse_cell(tomlkit.dumps(file)), Book(tuple(orders))
