@@ -14,6 +14,9 @@ from cellctl.policy.protocol import Policy
 from cellctl.policy.room import Room
 from cellctl.policy.turns import has_full_rack
 
+_NEGLIGIBLE = 0.03
+"""Of its work, what even a late machine spends on changeovers. With none, one run makes a whole book while
+earlier orders wait, and a job shop has twice as many late. 0.1 does about as well."""
 _FIRST = "it runs out first"
 _QUICK = "the changeover is quick, and there is time for it before more urgent work"
 _FULL = "its rack is full, and would hold up the machine before it"
@@ -91,7 +94,8 @@ class RunOut(Policy):
             return None
         outlook = Outlook(machine, open_needs, made)
         left_s = outlook.last_due_s - now_s
-        least_cover_s = outlook.cover_s(self._usual_s, left_s - outlook.work_s, now_s)
+        spare_s = max(left_s - outlook.work_s, _NEGLIGIBLE * outlook.work_s)
+        least_cover_s = outlook.cover_s(self._usual_s, spare_s, now_s)
         cover_s = max(least_cover_s, outlook.cover_s(self._spacing_s, left_s, now_s))
         slack_s = outlook.slack_s(now_s, current, cover_s)
 
