@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 _KINDS = {"--report": ("an HTML", (".html", ".htm")), "--runs": ("a CSV", (".csv",))}
 
 
-def require_writable(flag: str, path: Path | None) -> None:
-    """The ending keeps a slip from overwriting a cell file."""
+def require_writable(flag: str, path: Path | None, *read: Path | None) -> None:
+    """The ending keeps a slip from overwriting a cell file. `read` are the inputs with the same ending."""
     if path is None:
         return
     kind, endings = _KINDS[flag]
@@ -26,6 +26,8 @@ def require_writable(flag: str, path: Path | None) -> None:
         raise InputError(
             f"{flag}: {path} is not the name of {kind} file. Give one, such as {flag[2:]}{endings[0]}."
         )
+    if os.path.exists(path) and any(it and os.path.exists(it) and path.samefile(it) for it in read):
+        raise InputError(f"{flag}: {path} is being read, and would be overwritten. Choose another.")
     if not os.path.isdir(path.parent):
         raise InputError(f"{flag}: there is no folder {path.parent}. Make it, or choose another.")
     try:

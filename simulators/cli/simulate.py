@@ -47,7 +47,7 @@ def simulate(
         )
     cell = studies.cell_for(cell_file, book, policy=policy, rule=rule, fluid=fluid).scheduled(policy, rule)
     files.require_writable("--report", report)
-    files.require_writable("--runs", runs)
+    files.require_writable("--runs", runs, book.orders, book.stock)
     study = studies.study_of(cell, book, duration, warmup, scenario, seed, seeds, report, runs)
     study = replace(study, fluid=fluid, jobs=jobs, lumps=not no_lumps)
     with shown_progress(len(study.seeds) + (studies.runs_for_report(study) if report else 0)) as progress:

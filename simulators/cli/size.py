@@ -6,19 +6,20 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cellctl.cell.load import load_cell, parse_cell
 from cellctl.cell.model import PolicyName
+from cellctl.cli.book_options import NO_BOOK, BookOptions, takes_book
 from cellctl.cli.options import CellArgument, JsonOption, console, duration_s, print_json
 from simulators.cli import studies
 from simulators.cli.progress import shown_progress
 
 if TYPE_CHECKING:
     from simulators.simulation.model import Summary
-    from simulators.studies.sizing import Sizing
+    from simulators.studies.sizing import Sizing, Trial
 
 _USUAL_SEEDS = 3
 
 
+@takes_book
 def size(
     cell_file: CellArgument,
     duration: studies.DurationOption,
@@ -34,13 +35,13 @@ def size(
     jobs: studies.JobsOption = None,
     no_lumps: studies.NoLumpsOption = False,
     as_json: JsonOption = False,
+    book: BookOptions = NO_BOOK,
 ) -> None:
     """Print the cell file with the racks that it needs under a scenario. Findings go to standard error."""
-    from simulators.scenario import load_scenario
     from simulators.studies.sizing import Search
 
-    cell = load_cell(cell_file)
-    faults = load_scenario(scenario, cell)
+    cell = studies.cell_for(cell_file, book, policy=policy)
+    faults = studies.scenario_for(cell, scenario)
     searched, fresh = (seeds, max(1, seeds - 1)) if faults.is_random else (1, 0)
     both = range(seed, seed + searched + fresh)
     search = Search(
@@ -52,6 +53,7 @@ def size(
         both[searched:],
         jobs,
         not no_lumps,
+        studies.book_for(cell, book, faults),
     )
     with shown_progress(search.usual_runs) as progress:
         sizing = search.run(progress)
@@ -60,15 +62,15 @@ def size(
         findings["warnings"].append(f'These racks are for policy = "{policy}", which the file does not set.')
     _tell(findings)
     if as_json:
-        print_json(findings | {"cell": sizing.text})
+        print_json(findings | {"cell": sizing.cell.text})
     else:
-        sys.stdout.write(sizing.text)
+        sys.stdout.write(sizing.cell.text)
 
 
 def _findings(sizing: "Sizing") -> "Summary":
     from cellctl.analysis.lockups import lockups
 
-    chosen, sized = sizing.trials[-1], parse_cell(sizing.text)
+    chosen, sized = sizing.trials[-1], sizing.cell
     runs, each = chosen.runs.values(), [period.cell for period in sized.periods] or [sized]
     rates = {name: max(cell.buffers[name].rate_per_s for cell in each) for name in chosen.capacities}
     return {
@@ -92,12 +94,21 @@ def _findings(sizing: "Sizing") -> "Summary":
                 ),
                 "output_lost": round(sizing.output_lost(trial), 6),
             }
+            | (_lateness(sizing, trial) if sized.for_orders else {})
             for trial in sizing.trials
         ],
         "seeds": list(sizing.seeds),
         "fresh_seeds": list(sizing.fresh_seeds),
         "lumps": any(run["lumps"] for run in runs),
         "warnings": lockups(sized),
+    }
+
+
+def _lateness(sizing: "Sizing", trial: "Trial") -> "Summary":
+    return {
+        prefix + key: round(fmean(runs[seed]["orders"][key] for seed in trial.runs), 3)
+        for prefix, runs in (("", trial.runs), ("unlimited_", sizing.unlimited))
+        for key in ("late", "forecast_short")
     }
 
 
@@ -122,21 +133,32 @@ def _tell(findings: "Summary") -> None:
     )
     out.print(plain_table(("Rack", "Places", "Bound", "Demand for", "Waited for room"), racks))
     out.print()
+    last = findings["trials"][-1]
+    for_orders = "late" in last
     trials = (
         (
             *(number(round(trial[key])) for key in ("places", "wip_mean", "unlimited_wip_mean")),
-            f"{trial['output_lost']:.1%}",
+            *(
+                (number(trial["late"]), number(trial["unlimited_late"]))
+                if for_orders
+                else (f"{trial['output_lost']:.1%}",)
+            ),
             str(len(trial["seeds"])),
         )
         for trial in findings["trials"]
     )
-    headings = ("Places in all", "Mean stock", "With no limit", "Output lost", "Seeds")
+    lost = ("Late orders", "With no limit") if for_orders else ("Output lost",)
+    headings = ("Places in all", "Mean stock", "With no limit", *lost, "Seeds")
     out.print(plain_table(headings, trials, words=0))
     out.print()
     fresh = ", ".join(map(str, findings["fresh_seeds"]))
     checked = f", also on fresh seeds ({fresh})" if fresh else ""
-    out.print(f"The cell keeps up with {findings['places']:,} places{checked}.", style="bold", soft_wrap=True)
-    out.print("Raw parts arrive whatever happens, so their racks are not sized.", soft_wrap=True)
+    enough = "As many orders are on time as with no limit," if for_orders else "The cell keeps up"
+    out.print(f"{enough} with {findings['places']:,} places{checked}.", style="bold", soft_wrap=True)
+    if not for_orders:
+        out.print("Raw parts arrive whatever happens, so their racks are not sized.", soft_wrap=True)
+    elif last["late"] or last["forecast_short"]:
+        out.print("No racks cure what is still late. cellctl orders gives the causes.", soft_wrap=True)
     if findings["lumps"]:
         out.print(LUMPS, soft_wrap=True)
     for warning in findings["warnings"]:

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -67,8 +67,10 @@ def cell_for(cell_file: Path, book: BookOptions, **for_rates: object) -> Cell:
     return cell
 
 
-def book_for(cell: Cell, book: BookOptions) -> Book | None:
+def book_for(cell: Cell, book: BookOptions, scenario: "ScenarioFile") -> Book | None:
     """None for a cell that follows rates."""
+    from simulators.studies.book_limits import require_within_limits
+
     if not cell.for_orders:
         return None
     if not book.orders and not any(part.forecast for part in cell.parts.values()):
@@ -76,21 +78,29 @@ def book_for(cell: Cell, book: BookOptions) -> Book | None:
             f"{cell.source}: no part has a demand, so this is a cell for orders, and there is nothing to"
             ' make. Give the order book with --orders, or give parts a demand, such as demand = "40/h".'
         )
-    reading = book.read(cell)
-    return reading.book if reading else Book(())
+    if (reading := book.read(cell)) is None:
+        return Book(())
+    assert scenario.start is not None
+    require_within_limits(reading.book, scenario.start)
+    return reading.book
 
 
 def scenario_for(cell: Cell, scenario_file: Path | None) -> "ScenarioFile":
     """A cell for orders begins today, unless the file says when."""
     from simulators.scenario import load_scenario
-    from simulators.simulation.timeline import zone_of
 
     scenario = load_scenario(scenario_file, cell)
     if not cell.for_orders or scenario.start:
         return scenario
-    today = datetime.now(zone_of(cell)).date()
-    print(f"It begins today, {today}. For another day, give start in a scenario file.", file=sys.stderr)
-    return scenario.model_copy(update={"start": today})
+    return scenario.model_copy(update={"start": today(cell, "start in a scenario file")})
+
+
+def today(cell: Cell, remedy: str) -> date:
+    from simulators.simulation.timeline import zone_of
+
+    day = datetime.now(zone_of(cell)).date()
+    print(f"It begins today, {day}. For another day, give {remedy}.", file=sys.stderr)
+    return day
 
 
 def study_of(
@@ -110,7 +120,8 @@ def study_of(
     from simulators.studies.findings import CANNOT_KEEP_UP
     from simulators.studies.study import Study
 
-    orders, scenario = book_for(cell, book), scenario_for(cell, scenario_file)
+    scenario = scenario_for(cell, scenario_file)
+    orders = book_for(cell, book, scenario)
     count = seeds or (_USUAL_SEEDS if scenario.is_random else 1)
     times_s = duration_s("--duration", duration), duration_s("--warmup", warmup, zero_allowed=True)
     try:

@@ -41,7 +41,7 @@ class Point:
 def budgets_to_try(study: Study) -> list[float | None]:
     """Those that are less than the time which some machine has to spare for changeovers."""
     cell = study.cell
-    if study.fluid or len(cell.operations) > _MOST_OPERATIONS:
+    if study.fluid or cell.for_orders or len(cell.operations) > _MOST_OPERATIONS:
         return []
     spare = max((1 - it.load for it in cell.working_machines if len(it.operations) > 1), default=0.0)
     shares: list[float | None] = [share for share in _SHARES if share < spare - 1e-9]

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from datetime import date, timedelta
 from itertools import pairwise
 
-from simulators.studies.wording import number
+from simulators.studies.wording import day_and_month, number
 
 _UNITS_S = (("s", 1.0), ("min", 60.0), ("h", 3600.0), ("d", 86_400.0))
 _CALM_POINTS = 30
@@ -45,6 +46,22 @@ class TimeAxis:
         ]
 
 
+@dataclass(frozen=True)
+class DayAxis:
+    first: date
+    days: int
+    """From the first to the last."""
+
+    def ticks(self, left: float, right: float, most: int) -> list[Tick]:
+        """On Mondays, once there are too many days."""
+        step = math.ceil(self.days / most)
+        begin, step = (0, step) if step <= 2 else (-self.first.weekday() % 7, 7 * math.ceil(step / 7))
+        return [
+            Tick(round(left + (right - left) * at / self.days, 1), day_and_month(self.first + timedelta(at)))
+            for at in range(begin, self.days + 1, step)
+        ]
+
+
 def round_values(low: float, high: float, most: int) -> list[float]:
     """Multiples of 1, 2 or 5 times a power of ten, with at most `most` steps between them."""
     rough = (high - low) / most
@@ -69,7 +86,7 @@ class Chart:
 
     def __init__(
         self,
-        axis: TimeAxis,
+        axis: TimeAxis | DayAxis,
         lines: Iterable[tuple[str, Sequence[float]]],
         areas: Iterable[tuple[str, Sequence[float]]] = (),
         limits: Iterable[tuple[str, float | None]] = (),

@@ -21,6 +21,7 @@ from simulators.report.recording import Recording
 from simulators.scenario import ScenarioFile
 from simulators.simulation.model import Summary
 from simulators.studies import wording
+from simulators.studies.budget_ranking import BudgetRanking
 from simulators.studies.comparison import Comparison
 from simulators.studies.findings import CANNOT_KEEP_UP, failures, lost_s, room_waits, verdict
 from simulators.studies.parallel import Progress
@@ -36,7 +37,7 @@ def report_page(
     study: Study,
     summary: Summary,
     recording: Recording,
-    comparison: Comparison | None = None,
+    comparison: Comparison | BudgetRanking | None = None,
     progress: Progress = unwatched,
 ) -> str:
     """It runs further simulations: for the budgets, and of a later seed that locked up."""
@@ -44,7 +45,9 @@ def report_page(
     recording = study.telling(summary, recording, progress)
     budgets, this_run = simulate_budgets(study, summary, progress), Point.of(study, None, summary)
     plotted = [this_run, *(point for point in budgets if point.keeps_up)]
-    candidates = [entry.candidate for entry in comparison.ranking] if comparison else []
+    candidates = (
+        [entry.candidate for entry in comparison.ranking] if isinstance(comparison, Comparison) else []
+    )
     compared = {name for it in candidates for name in (it.policy, it.rule)}
     working = cell.calendar is not None
     axis = TimeAxis(recording.edges_s[0], recording.edges_s[-1], working)
@@ -72,9 +75,9 @@ def report_page(
         demanded=sum(part["demanded"] for part in finished),
         loads=loads,
         busiest=busiest,
-        by_scenario=abs(loads[busiest] - declared[busiest]) > 1e-4,
+        by_scenario=not cell.for_orders and abs(loads[busiest] - declared[busiest]) > 1e-4,
         meanings={name: it for name, it in wording.MEANINGS.items() if name in compared},
-        provisions=provisions(study, summary),
+        provisions={} if cell.for_orders else provisions(study, summary),
         flow=flow.lay_out(cell, _PAGE_WIDTH),
         box_width=flow.BOX_WIDTH,
         stock_chart=Chart(axis, [("mean", recording.stock)], width=_PAGE_WIDTH, height=170),
@@ -84,7 +87,7 @@ def report_page(
         buffer_charts={
             name: _buffer_chart(axis, recording, name, buffers[name]) for name in buffers if name in charted
         },
-        part_charts=_part_charts(axis, recording, summary),
+        part_charts={} if cell.for_orders else _part_charts(axis, recording, summary),
         schedule=schedule.schedule_chart(
             recording.model.schedule(),
             cell,
@@ -126,6 +129,8 @@ def environment() -> Environment:
         "working_hours": _working_hours,
         "fit": _fit,
         "day": wording.day,
+        "day_and_month": wording.day_and_month,
+        "minute": wording.minute,
         "file_name": lambda source: printable(Path(source).name),
         "rough": lambda value: wording.number(float(f"{value:.3g}")),
     }

@@ -166,6 +166,8 @@ class Planning:
             "due": len(rows),
             "late": sum(row["short"] > 0 for row in rows),
             "pieces_short": sum(row["short"] for row in rows),
+            "forecast_pieces": sum(it.line.quantity for it in due if it.line.order is None),
+            "forecast_short": sum(it.short or 0 for it in due if it.line.order is None),
             "finished_stock_mean": round(shipping.mean_stock, 3),
             "rows": rows,
         }

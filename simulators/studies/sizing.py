@@ -3,6 +3,8 @@
 Each inner rack goes the same fraction of the way from what its bound needs to its peak without any limit. The
 least fraction is found at which, seed by seed, the cell holds about as much as it would with unlimited racks.
 Under random stops that is the edge, and a worse month falls behind, so the racks then go a little further.
+
+With orders, one run takes the place of the bound, and racks are enough when they make no more orders late.
 """
 
 import math
@@ -12,15 +14,18 @@ from statistics import fmean
 
 from cellctl.analysis.bounds import buffer_bounds
 from cellctl.analysis.loads import require_capacity
+from cellctl.analysis.runs import places_for_a_run
+from cellctl.cell.book import Book
 from cellctl.cell.capacities import text_with_capacities
 from cellctl.cell.load import parse_cell
 from cellctl.cell.model import Cell, PolicyName
 from cellctl.cell.outlets import capacities_for, routing_of
-from cellctl.errors import CellctlError
+from cellctl.errors import CellctlError, InputError
 from simulators.scenario import ScenarioFile
 from simulators.simulation.model import Summary
 from simulators.simulation.timeline import Timeline
 from simulators.simulation.virtual import Simulation
+from simulators.studies.deliveries import nothing_fell_due
 from simulators.studies.findings import scenario_loads
 from simulators.studies.parallel import Progress, run_all
 from simulators.studies.settling import backlog_by_tenth, follows_demand
@@ -54,8 +59,8 @@ class Trial:
 
 @dataclass(frozen=True)
 class Sizing:
-    text: str
-    """The cell file, with the chosen capacities."""
+    cell: Cell
+    """With the chosen capacities, in its text too."""
     bounds: Mapping[str, int]
     unlimited: Mapping[int, Summary]
     trials: Sequence[Trial]
@@ -65,7 +70,7 @@ class Sizing:
 
     def output_lost(self, trial: Trial) -> float:
         """As a share of what unlimited racks make on the same seeds."""
-        leaving = [name for name, part in parse_cell(self.text).parts.items() if part.leaves]
+        leaving = [name for name, part in self.cell.parts.items() if part.leaves]
         made, could = (
             sum(runs[seed]["parts"][name]["produced"] for seed in trial.runs for name in leaving)
             for runs in (trial.runs, self.unlimited)
@@ -83,6 +88,7 @@ class Search:
     fresh_seeds: range
     jobs: int | None = None
     lumps: bool = True
+    book: Book | None = None
 
     @property
     def usual_runs(self) -> int:
@@ -95,7 +101,7 @@ class Search:
         self._require_time(cell)
         raw = routing_of(cell.parts).raw
         inner = [name for name, buffer in cell.buffers.items() if not buffer.is_store and name not in raw]
-        bounds = buffer_bounds(cell)
+        bounds = {} if cell.for_orders else buffer_bounds(cell)
 
         def simulate(tasks: Sequence[tuple[Capacities, int]]) -> list[Summary]:
             return run_all(lambda task, told: self._one(*task, bounds, told), tasks, progress, self.jobs)
@@ -105,7 +111,8 @@ class Search:
             zip(every_seed, simulate([(dict.fromkeys(inner), s) for s in every_seed]), strict=True)
         )
         self._require_level(cell, unlimited)
-        sizes = self._sizes(inner, bounds, [unlimited[seed] for seed in self.seeds])
+        least = places_for_a_run(cell) if cell.for_orders else bounds
+        sizes = self._sizes(inner, least, [unlimited[seed] for seed in self.seeds])
         fractions = {tuple(sizes(fraction).items()): fraction for fraction in _FRACTIONS}
         trials = [Trial(dict(capacities)) for capacities in fractions]
 
@@ -123,8 +130,8 @@ class Search:
             if self.fresh_seeds and trial.waited_for_room:
                 tried.append(Trial(sizes(fraction + _MARGIN)))
             if first_keeps_up(tried[-1:], self.fresh_seeds):
-                text = text_with_capacities(self.cell, tried[-1].capacities)
-                return Sizing(text, bounds, unlimited, tried, self.seeds, self.fresh_seeds)
+                sized = self._with(tried[-1].capacities)
+                return Sizing(sized, bounds, unlimited, tried, self.seeds, self.fresh_seeds)
         raise CellctlError(_never_enough(cell, trials[-1]))
 
     def _one(self, capacities: Capacities, seed: int, bounds: Mapping[str, int], told: Progress) -> Summary:
@@ -133,19 +140,19 @@ class Search:
             Simulation(
                 cell,
                 self.duration_s,
-                _WARMUP * self.duration_s,
+                0.0 if cell.for_orders else _WARMUP * self.duration_s,
                 self.scenario,
                 seed,
                 bounds=bounds,
                 lumps=self.lumps,
+                book=self.book,
             ),
             told,
         )
 
     def _with(self, capacities: Capacities) -> Cell:
-        return replace(
-            parse_cell(text_with_capacities(self.cell, capacities), self.cell.source), name=self.cell.name
-        )
+        text = text_with_capacities(self.cell, capacities)
+        return replace(parse_cell(text, self.cell.source, self.cell.for_orders), name=self.cell.name)
 
     def _sizes(
         self, inner: Sequence[str], bounds: Mapping[str, int], unlimited: Sequence[Summary]
@@ -185,6 +192,12 @@ class Search:
             )
 
     def _require_level(self, cell: Cell, unlimited: Mapping[int, Summary]) -> None:
+        if cell.for_orders:
+            if nothing_fell_due(unlimited[self.seeds[0]]["orders"]):
+                raise InputError(
+                    "--duration: no order falls due in this time. Lengthen it, or check the start."
+                )
+            return
         timeline = Timeline(cell, self.scenario)
         reached = timeline.reached(cell, self.duration_s)
         measured_s = timeline.measured_s(self.duration_s, _WARMUP * self.duration_s)
@@ -201,6 +214,13 @@ class Search:
 
 
 def _keeps_up(run: Summary, unlimited: Summary) -> bool:
+    if orders := run.get("orders"):
+        without = unlimited["orders"]
+        return (
+            run["deadlock"] is None
+            and orders["late"] <= without["late"]
+            and all(orders[key] <= _MORE_STOCK * without[key] for key in ("pieces_short", "forecast_short"))
+        )
     held, would = backlog_by_tenth(run), backlog_by_tenth(unlimited)
     return (
         run["deadlock"] is None

@@ -1,7 +1,7 @@
 """Figures as the terminal and the reports both write them."""
 
 from collections.abc import Mapping
-from datetime import datetime, time
+from datetime import date, datetime, time
 from typing import Any
 
 from cellctl.cell.model import Cell
@@ -48,6 +48,10 @@ def day(moment: str) -> str:
     """From ISO 8601."""
     at = datetime.fromisoformat(moment)
     return f"{at:%A %Y-%m-%d}" + f" at {at:%H:%M}" * (at.time() != time())
+
+
+def day_and_month(day: date) -> str:
+    return f"{day.day} {day:%b}"
 
 
 def minute(moment: str) -> str:
