@@ -13,6 +13,7 @@ from cellctl.control.events import (
     CommandRefused,
     Finished,
     HandedToRemote,
+    MadeAgain,
     PlcRestarted,
     SetUpByHand,
     TakenToManual,
@@ -82,6 +83,9 @@ class Controller:
                 self._follow_job(step, outcome, inputs, now)
             else:
                 self._follow(step, outcome, inputs, now)
+        for name, pieces in inputs.rejected.items() if inputs.rejected else ():
+            if state.ledger.take_back(name, pieces):
+                step.emit(MadeAgain(name, pieces))
         # Pieces that are counted before they are known to be made would later be taken to be on the way.
         if self._fills and not ((work := state.exchange.work) and work.is_run and not work.made):
             state.racks.read(self._fills, inputs, now.work_s)

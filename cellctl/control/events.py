@@ -149,6 +149,42 @@ class MadeByHand(Event, kind="made_by_hand"):
 
 
 @dataclass
+class MadeAgain(Event, kind="make_again"):
+    """Rejected pieces, beyond those that the cell file plans for."""
+
+    operation: str
+    pieces: int
+
+
+@dataclass
+class TimeSpent(Event, kind="time_spent"):
+    """A stretch of the cell's time that ends as it is recorded. No step makes it."""
+
+    activity: str
+    seconds: dict[str, float]
+    """By state. A run also starves, is blocked, and is idle until the PLC has taken the command."""
+    operation: str | None = None
+    cause: str | None = None
+    seq: int | None = None
+    """Of the changeover or run."""
+    planned_s: float | None = None
+    before: str | None = None
+    """Like `planned_s`, for a changeover: the operation that the machine was set up for."""
+    done: bool | None = None
+    """The run was seen to end, or the changeover to succeed."""
+    pieces: dict[str, int] | None = None
+    scrap: dict[str, int] | None = None
+    """None if it is unknown."""
+    standard_s: float | None = None
+    piece_s: float | None = None
+    """By the cell file, the time of one piece, as `standard_s` is that of all that were timed."""
+    by_hand: bool | None = None
+    """In operator mode, where the times are those of a person's confirmations."""
+    ahead_s: float | None = None
+    """In a demo: the cell's date less the record's."""
+
+
+@dataclass
 class PlcRestarted(Event, kind="plc_restarted"):
     boots: int
 

@@ -44,6 +44,8 @@ class Inputs:
     """The driver can't record a decision at present, so no work may start."""
     ages_s: dict[str, float] = field(default_factory=dict)
     """How old the count of a rack that it fills may be, in the cell's time."""
+    rejected: dict[str, int] | None = None
+    """By operation: pieces that have turned out bad since the last step, and are to be made again."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -141,6 +141,14 @@ class Ledger(Copyable):
         if operation in self.owed:
             self.owed = self.owed | {operation: self.owed[operation] - pieces}
 
+    def take_back(self, operation: str, pieces: int) -> bool:
+        """They were rejected. False where only what arrives says what is due, as nothing changes then."""
+        if self.made is not None:
+            self.count_made(operation, -pieces)
+        elif operation in self.owed:
+            self.correct_owed(operation, self.owed[operation] + pieces)
+        return self.made is not None or operation in self.owed
+
     def take_needs(self, needs: Needs) -> None:
         """A store is owed what is still needed, and nothing else is due."""
         self.made = made = self.made or {}

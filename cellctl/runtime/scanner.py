@@ -33,6 +33,7 @@ from cellctl.runtime.journal.format_1 import audited
 from cellctl.runtime.journal.last_run import LastRun, last_run
 from cellctl.runtime.journal.recorder import Recorder
 from cellctl.runtime.journal.writer import Entry
+from cellctl.runtime.time_sheet import Dated, TimeSheet
 from cellctl.site.wiring import Snapshot
 
 _CHECKPOINT_S = 10.0
@@ -73,6 +74,8 @@ class Scanner:
         self._held_back: list[Entry] = []
         self._held_up_s = -math.inf
         self.config = config
+        self._time_sheet = TimeSheet(self.clock, mode, last.sheet if last else None)
+        self.close_time_sheet()
         self.step = Step(
             self._restored(last, config) if last else first_state(self.now.work_s), waiting="link"
         )
@@ -123,6 +126,7 @@ class Scanner:
         state = present
         if not present.decisions:  # Otherwise work went on without the journal, and only its hold is news.
             self.clock.resume(last.mark)
+            self._time_sheet = TimeSheet(self.clock, self.mode, last.sheet)
             self.now = self.clock.now()
             state = self._restored(last, self.config)
             if last.configuration != self.config.version.id:
@@ -187,6 +191,14 @@ class Scanner:
         entry = Entry(self.clock.wall.now_s(), self.config.version, [event])
         (self._held_back.append if self.awaits_disk or self._held_back else self.recorder.add)(entry)
         self._told = True
+
+    def close_time_sheet(self) -> None:
+        self._add_stretches(self._time_sheet.close())
+
+    def _add_stretches(self, stretches: Iterable[Dated]) -> None:
+        """They need no commit of their own."""
+        for at, stretch in stretches:
+            self.recorder.add(Entry(at, self.config.version, [stretch]))
 
     def held_up(self) -> None:
         """The disk has kept the controller waiting until now, which is no slowness of the machine."""
@@ -271,6 +283,7 @@ class Scanner:
         inhibited = self.between_runs or (must_record and self.recorder.problem is not None)
         ages_s = {rack: age_s * self.clock.pace.speed for rack, age_s in snapshot.ages_s.items()}
         inputs = Inputs(plc, snapshot.counts, snapshot.dips, tuple(self._requests), inhibited, ages_s)
+        inputs.rejected = self._time_sheet.rejected(self.config.cell, before, plc, snapshot.scrap)
         self._requests.clear()
         call = StepCall(before, inputs, replace(now, working=False) if self.stopping else now)
 
@@ -279,7 +292,7 @@ class Scanner:
             yield partial(self.recorder.commit, self._checkpoint(step))
             if self.recorder.problem is not None and must_record and any(map(self._starts_work, step.events)):
                 self.recorder.withdraw()
-                step = self._step(replace(call, inputs=replace(inputs, inhibited=True)))
+                step = self._step(replace(call, inputs=replace(inputs, inhibited=True)), again=True)
         self.step = step
         self._note(step.events)
 
@@ -292,8 +305,11 @@ class Scanner:
     def _starts_work(event: Event) -> bool:
         return isinstance(event, Decided) or (isinstance(event, Commanded) and event.code != Code.STOP)
 
-    def _step(self, call: StepCall) -> Step:
-        step = self.config.controller.step(call.state, call.inputs, call.now)
+    def _step(self, call: StepCall, again: bool = False) -> Step:
+        config = self.config
+        step = config.controller.step(call.state, call.inputs, call.now)
+        if not again:
+            self._add_stretches(self._time_sheet.note(config.cell, config.controller, call.state, step))
         if step.events:
             for event in step.events:
                 if isinstance(event, AlarmRaised):
@@ -309,13 +325,17 @@ class Scanner:
         since_s = self.now.link_s - self._saved_s
         if self.recorder.problem is not None:
             return since_s >= _RETRY_JOURNAL_S
+        if self._time_sheet.is_due(since_s):
+            return True
         return self._told or since_s >= (_CHECKPOINT_S if self._changed else _IDLE_CHECKPOINT_S)
 
     def _checkpoint(self, step: Step) -> Checkpoint:
         self._saved_s, self._told, self._changed = self.now.link_s, False, False
         alarms = tuple((*alarm, cause) for alarm, cause in self._own_alarms.items())
         mark = self.clock.mark(self.now)
-        return Checkpoint(step.state, mark, self.mode, self.config.version.id, alarms)
+        return Checkpoint(
+            step.state, mark, self.mode, self.config.version.id, alarms, self._time_sheet.saved()
+        )
 
     def _note(self, events: Iterable[Event]) -> None:
         problem = self.recorder.problem

@@ -75,6 +75,7 @@ async def _serve(files: Files, scanner: Scanner, start: Start, metrics: ListenAd
         watchdog.stopping()
         for task in started:
             task.cancel()
+    scanner.close_time_sheet()
     scanner.record(Stopped())
     if loop.retired_by is not None:
         scanner.record(Retired(scanner.left_behind(loop.retired_by)))

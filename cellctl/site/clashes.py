@@ -73,8 +73,10 @@ def _uses(file: SiteFile, machine: str) -> Iterator[_Use]:
         own = tuple(hmi_topic(file.prefix, machine, leaf) for leaf in ("status", "records"))
         yield _Use(client, ("broker",), file.broker, own)
 
+    read = [*wired.counts.values(), *([wired.scrap.count] if wired.scrap else [])]
+
     def count_topics(source: str | None, usual: str) -> list[str]:
-        counts = [count for count in wired.counts.values() if count.source == source]
+        counts = [count for count in read if count.source == source]
         return [place.topic or count.topic or usual for count in counts for place in count.places.values()]
 
     plc, key, commands = wired.plc, ("machines", machine, "plc"), wired.mode == "automatic"
@@ -88,6 +90,6 @@ def _uses(file: SiteFile, machine: str) -> Iterator[_Use]:
         yield _Use(client, key, plc, (f"the commands of {place}",) * commands)
     for name, source in file.sources.items():
         connection = source.connection
-        if isinstance(connection, Broker) and any(count.source == name for count in wired.counts.values()):
+        if isinstance(connection, Broker) and any(count.source == name for count in read):
             reads = count_topics(name, connection.topic) if isinstance(connection, MqttConnection) else []
             yield _Use(client, ("sources", name, "connection"), connection, reads=tuple(reads))

@@ -19,7 +19,7 @@ _MOST_PIECES = 1_000_000_000
 _UNSIGNED_MINUS_ONE = (2**16 - 1, 2**32 - 1)
 
 
-def _table(value: object) -> object:
+def tag_table(value: object) -> object:
     return {"tag": value} if isinstance(value, str) else value
 
 
@@ -32,7 +32,7 @@ class Place(Table):
     """MQTT: in place of the connection's topic."""
 
 
-PlaceField = Annotated[Place, BeforeValidator(_table, json_schema_input_type=str | Place)]
+PlaceField = Annotated[Place, BeforeValidator(tag_table, json_schema_input_type=str | Place)]
 
 
 class Count(Place):
@@ -103,7 +103,12 @@ class Count(Place):
                 raise KeyProblem((*where, "tag"), "a bare value has no tags. Give only its topic.")
 
 
-CountField = Annotated[Count, BeforeValidator(_table, json_schema_input_type=str | Count)]
+CountField = Annotated[Count, BeforeValidator(tag_table, json_schema_input_type=str | Count)]
+
+
+def count_address(route: str | None, count: Count) -> str:
+    places = (" in ".join(filter(None, (it.tag, it.topic or count.topic))) for it in count.places.values())
+    return " of ".join(filter(None, (" less ".join(places), route)))
 
 
 class Counter:

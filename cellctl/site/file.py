@@ -10,7 +10,7 @@ from cellctl.errors import KeyProblem, suggestion
 from cellctl.links.kinds import KINDS
 from cellctl.links.tags import ALL_TAGS, PLC_HEARTBEAT_TAG
 from cellctl.site.clashes import check_clashes
-from cellctl.site.counts import Count
+from cellctl.site.counts import Count, count_address
 from cellctl.site.schema import SITE_FORMAT, MachineSite, SiteFile
 
 
@@ -75,6 +75,13 @@ def _checked(file: SiteFile, machine: Machine) -> MachineSite:
     for buffer in machine.buffers:
         if buffer.name in wiring.counts or not buffer.is_store:
             _checked_count(file, machine.name, buffer.name)
+    if wiring.scrap is not None:
+        where = (*key, "scrap")
+        _check_place(file, wiring, wiring.scrap.count, where, wiring.scrap.bits)
+        address = count_address(wiring.scrap.source, wiring.scrap.count)
+        for name, count in wiring.counts.items():
+            if count_address(count.source, count) == address:
+                raise KeyProblem(where, f"this is also the count of {name}. Give each its own tag.")
     if wiring.plc is not None:
         used = ALL_TAGS if wiring.mode == "automatic" else [PLC_HEARTBEAT_TAG]
         KINDS[wiring.plc.link].check_plc(wiring.plc, used, wiring.tags, key)
@@ -86,6 +93,13 @@ def _checked_count(file: SiteFile, machine: str, buffer: str) -> Count:
     wiring, where = file.machines.get(machine), ("machines", machine, "counts", buffer)
     if wiring is None or (count := wiring.counts.get(buffer)) is None:
         raise KeyProblem(where, "missing. Give the tag that counts this buffer.")
+    _check_place(file, wiring, count, where, count.bits)
+    return count
+
+
+def _check_place(
+    file: SiteFile, wiring: MachineSite, count: Count, where: tuple[str, ...], bits: int | None
+) -> None:
     if count.source is not None and count.source not in file.sources:
         remedy = suggestion(count.source, file.sources)
         raise KeyProblem((*where, "source"), f'there is no source "{count.source}". {remedy}')
@@ -95,7 +109,6 @@ def _checked_count(file: SiteFile, machine: str, buffer: str) -> Count:
     count.check(connection, where)
     check_address = KINDS[connection.link].check_address
     for name, place in count.places.items():
-        check_address(connection, place.tag, (*where, name) if name else where, count.bits)
+        check_address(connection, place.tag, (*where, name) if name else where, bits)
     if count.source is not None and (heartbeat := file.sources[count.source].heartbeat) is not None:
         check_address(connection, heartbeat, ("sources", count.source, "heartbeat"), None)
-    return count

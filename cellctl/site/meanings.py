@@ -11,10 +11,11 @@ from typing import Literal
 
 from cellctl.cell.model import Cell
 from cellctl.cell.units import format_duration
-from cellctl.site.counts import Count
+from cellctl.site.counts import count_address
 from cellctl.site.file import Site
 from cellctl.site.routes import counts_of
 from cellctl.site.schema import MachineSite
+from cellctl.site.scrap import SCRAP
 from cellctl.site.succession import Succession, piece_s
 
 Kind = Literal["recipe", "count"]
@@ -36,11 +37,6 @@ class Meaning:
     @property
     def text(self) -> str:
         return self.name + ("" if self.piece_s is None else f" ({format_duration(self.piece_s)} a piece)")
-
-
-def count_address(route: str | None, count: Count) -> str:
-    places = (" in ".join(filter(None, (it.tag, it.topic or count.topic))) for it in count.places.values())
-    return " of ".join(filter(None, (" less ".join(places), route)))
 
 
 def plc_address(wired: MachineSite) -> str | None:
@@ -67,6 +63,8 @@ def meanings_of(cell: Cell, site: Site, machine_name: str) -> list[Meaning]:
         Meaning("count", count_address(*it), name, piece_s(cell.takers[name][0]) if name in counts else None)
         for name, it in (counts | spare).items()
     ]
+    if wired.scrap is not None:
+        found.append(Meaning("count", count_address(wired.scrap.source, wired.scrap.count), SCRAP, 0.0))
     for name, number in wired.recipes.items() if wired.mode == "automatic" else ():
         operation = machine.by_name.get(name)
         found.append(Meaning("recipe", str(number), name, piece_s(operation) if operation else None))
@@ -77,7 +75,7 @@ class Memory:
     """The meanings that a controller knew, as they stand under a new cell file."""
 
     def __init__(self, known: Iterable[Meaning], following: Succession) -> None:
-        self._names = {"recipe": following.operations, "count": following.buffers}
+        self._names = {"recipe": following.operations, "count": following.buffers | {SCRAP: SCRAP}}
         self._kept = {(kind, name) for kind, names in self._names.items() for name in names.values()}
         self._known: dict[tuple[str, str], list[Meaning]] = defaultdict(list)
         for meaning in known:

@@ -16,6 +16,7 @@ from cellctl.links.port import Addresses, Point
 from cellctl.links.tags import CONTROLLER_TAGS, PLC_HEARTBEAT_TAG, STATUS_TAGS, largest_numbers
 from cellctl.site.counts import Count, Counter
 from cellctl.site.file import Site
+from cellctl.site.scrap import ScrapCounter
 
 _SOURCE_HEARTBEAT = "heartbeat"
 
@@ -53,6 +54,8 @@ def routes_of(machine: Machine, site: Site) -> dict[str | None, Route]:
     counts = counts_of(machine, site)
     for buffer, (source, count) in counts.items():
         points.setdefault(source, []).extend(Counter(buffer, count).points)
+    if wired.scrap is not None:
+        points.setdefault(wired.scrap.source, []).append(ScrapCounter(wired.scrap).point)
     routes: dict[str | None, Route] = {}
     if (plc := wired.plc) is not None:
         # A machine that we do not command may not have the handshake yet; its heartbeat is enough.
@@ -101,6 +104,7 @@ def routes_of(machine: Machine, site: Site) -> dict[str | None, Route]:
                 theirs.timeouts.heartbeat,
             )
     own = {None, *(counts[buffer.name][0] for buffer in machine.buffers if buffer.name in counts)}
+    own.add(wired.scrap.source if wired.scrap else None)
     return {name: route if name in own else _for_room(route, machine.name) for name, route in routes.items()}
 
 

@@ -11,6 +11,7 @@ from cellctl.control.handshake import LARGEST_NUMBER
 from cellctl.links.kinds import Connection
 from cellctl.links.mqtt.settings import Broker
 from cellctl.site.counts import CountField
+from cellctl.site.scrap import ScrapField
 
 SITE_FORMAT = 1
 
@@ -63,6 +64,8 @@ class MachineSite(Table):
     """The PLC's number for each operation."""
     counts: dict[str, CountField] = Field(default_factory=dict)
     """Where each buffer's count comes from."""
+    scrap: ScrapField | None = None
+    """Its counter of rejected pieces. Without one, quality is unknown."""
     tags: dict[str, str] = Field(default_factory=dict)
     """Addresses of handshake tags that are not where the connection expects them."""
     timeouts: Timeouts = Timeouts()

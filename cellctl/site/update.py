@@ -19,8 +19,9 @@ from cellctl.control.handshake import LARGEST_NUMBER
 from cellctl.errors import InputError
 from cellctl.links.kinds import KINDS, LinkName
 from cellctl.links.mqtt.settings import Broker
+from cellctl.site.counts import count_address
 from cellctl.site.file import Site, parse_site
-from cellctl.site.meanings import Kind, Meaning, Memory, count_address, step_name
+from cellctl.site.meanings import Kind, Meaning, Memory, step_name
 from cellctl.site.succession import piece_s
 from cellctl.site.template import machine_lines
 
@@ -74,6 +75,8 @@ class _Update:
         counts = {name: count_address(it.source, it) for name, it in wired.counts.items()}
         numbers = {*recipes.values(), *(memory.addresses("recipe") if memory else ())}
         tags = {*counts.values(), *(memory.addresses("count") if memory else ())}
+        if wired.scrap is not None:
+            tags.add(count_address(wired.scrap.source, wired.scrap.count))
         # Above all others, since a gap may be the number of a part that the PLC still has.
         above = range(max(map(int, numbers), default=0) + 1, LARGEST_NUMBER + 1)
         unused_numbers = (it for it in map(str, chain(above, range(1, LARGEST_NUMBER))) if it not in numbers)

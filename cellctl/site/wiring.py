@@ -21,6 +21,7 @@ from cellctl.links.tags import STATUS_TAGS, command_tags, read_status
 from cellctl.site.counts import Counter
 from cellctl.site.file import Site
 from cellctl.site.routes import counts_of, routes_of, why_unguarded
+from cellctl.site.scrap import ScrapCounter, ScrapReading
 
 _ON_THE_WIRE_S = 0.3
 """A count may be this much older than the last sign of life that came with it."""
@@ -40,6 +41,7 @@ class Snapshot:
     """The lowest count since the last snapshot, of each buffer that has risen from it again."""
     ages_s: dict[str, float] = field(default_factory=dict)
     """How old the count of a rack that the machine fills may be, unless its own PLC gives it."""
+    scrap: ScrapReading | None = None
 
 
 class Wiring:
@@ -56,6 +58,7 @@ class Wiring:
         """
         self._commands = site.machine(machine).mode == "automatic"
         self.counts = counts_of(machine, site)
+        self._scrap = ScrapCounter(scrap) if (scrap := site.machine(machine).scrap) else None
         self._fills = machine.fills
         problems = {rack: why_unguarded(outlet, site) for rack, outlet in machine.fills.items()}
         self._counters: dict[str, tuple[str | None, Counter]] = {}
@@ -134,7 +137,10 @@ class Wiring:
             for rack in self._fills
             if counts.get(rack) is not None and (source := self._counters[rack][0]) is not None
         }
-        return Snapshot(plc, plc_problem, counts, problems, moved, dips, ages_s)
+        scrap = None
+        if self._scrap is not None and troubles[self._scrap.source] is None:
+            scrap = self._scrap.read(self.channels[self._scrap.source].image)
+        return Snapshot(plc, plc_problem, counts, problems, moved, dips, ages_s, scrap)
 
     def plc_now(self) -> PlcStatus | None:
         """For a look between scans, which leaves the dips to the next snapshot."""

@@ -13,6 +13,7 @@ from cellctl.links.topics import segment
 from cellctl.runtime.clock import Mark
 from cellctl.runtime.journal.format_1 import upgraded
 from cellctl.runtime.journal.format_2 import with_two_modes
+from cellctl.runtime.time_sheet import Sheet
 
 APPLICATION_ID = 0x43454C4A
 SUFFIX = ".journal"
@@ -73,6 +74,7 @@ class Checkpoint:
     """The id of the one in force."""
     alarms: tuple[tuple[str, str, str], ...] = ()
     """Those raised outside the core, each as its kind, its subject and its cause."""
+    sheet: Sheet | None = None
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 import structlog
 
 from cellctl.cell.names import some
-from cellctl.control.events import AlarmRaised, Event, JournalSetAside, RecordsLost
+from cellctl.control.events import AlarmRaised, Event, JournalSetAside, RecordsLost, TimeSpent
 from cellctl.runtime.clock import EARLIEST_S, date_text
 from cellctl.runtime.journal.database import is_damage, set_aside
 from cellctl.runtime.journal.end_note import End, EndNote
@@ -138,7 +138,7 @@ class Recorder:
 
     def log(self) -> None:
         for entry in self._unlogged:
-            for event in entry.events:
+            for event in (it for it in entry.events if not isinstance(it, TimeSpent)):
                 (log.warning if isinstance(event, AlarmRaised) else log.info)(event.kind, **event.stored())
         self._unlogged.clear()
 

@@ -15,6 +15,7 @@ _FIXED = {
     "refused": "Command {seq} ({code}) was refused: {answer}",
     "job_dropped": "{operation} was given up because {reason}",
     "made_by_hand": "{pieces} of {operation} were made by hand, and are no longer owed",
+    "make_again": "{pieces} of {operation} were rejected, and are to be made again",
     "credits_repaired": "The stored credits were more than could be due, so the plan starts afresh",
     "demand_changed": "The demand from {since} now holds",
     "cell_refused": "A new cell file was refused: {problem}",
@@ -46,6 +47,11 @@ def _composed(kind: str, detail: dict[str, Any]) -> str:
             else f": {_listed(changes) or 'this machine keeps its operations and wiring'}"
         )
         return taken.format(**detail) + told
+    if kind == "time_spent":
+        times = [f"{state.replace('_', ' ')} {format_duration(s)}" for state, s in detail["seconds"].items()]
+        about = " ".join(filter(None, [detail.get("operation"), detail.get("cause")]))
+        pieces = [f"{word} {sum(detail[word].values())}" for word in ("pieces", "scrap") if detail.get(word)]
+        return "Time sheet: " + ", ".join(filter(None, [about, *times, *pieces]))
     if kind == "retired":
         return " ".join(
             ["The cell file has no work for this machine, so its controller ends.", *detail["left"]]
