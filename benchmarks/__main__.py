@@ -23,6 +23,7 @@ BENCHMARKS = (
     "simulate_speed",
     "studies",
     "lumps",
+    "orders",
     "hmi_latency",
     "chaos",
 )

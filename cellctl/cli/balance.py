@@ -4,7 +4,7 @@ import sys
 from typing import TYPE_CHECKING
 
 from cellctl.cli.options import CellArgument, JsonOption, console, print_json
-from cellctl.errors import CellctlError
+from cellctl.errors import CellctlError, InputError
 
 if TYPE_CHECKING:
     from cellctl.balance.shares import Balance
@@ -21,6 +21,12 @@ def balance(cell_file: CellArgument, as_json: JsonOption = False) -> None:
     from cellctl.cell.text import read_text
 
     cell = cell_to_balance(read_text(cell_file), str(cell_file))
+    if cell.for_orders:
+        raise InputError(
+            f"{cell.source} is a cell for orders, so it has no rates to balance: the planner chooses the"
+            " machines for each book. cellctl orders shows their loads. If it should follow rates, give its"
+            " parts a demand, and leave out orders = true."
+        )
     found = find_balance(cell)
     text = text_with_shares(cell, found.shares)
     divided = {

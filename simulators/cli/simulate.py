@@ -40,12 +40,12 @@ def simulate(
     """Run the controllers on a simulated cell, in virtual time."""
     from simulators.cli.summary import finish
 
+    cell = studies.cell_for(cell_file, book, policy=policy, rule=rule, fluid=fluid).scheduled(policy, rule)
     if fluid and (scenario or (seeds or 1) > 1):
         flag = "--scenario" if scenario else "--seeds"
         raise InputError(
             f"--fluid: the continuous model has no faults and no chance. Leave out it or {flag}."
         )
-    cell = studies.cell_for(cell_file, book, policy=policy, rule=rule, fluid=fluid).scheduled(policy, rule)
     files.require_writable("--report", report)
     files.require_writable("--runs", runs, book.orders, book.stock)
     study = studies.study_of(cell, book, duration, warmup, scenario, seed, seeds, report, runs)

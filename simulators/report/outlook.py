@@ -4,18 +4,19 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
+from itertools import accumulate
 
 from cellctl.cell.model import Cell
 from simulators.report.charts import Chart, DayAxis
 from simulators.report.page import environment
 from simulators.report.schedule import ScheduleChart, schedule_chart
 from simulators.studies.deliveries import headline
-from simulators.studies.outlook import Outlook, days_late
+from simulators.studies.outlook import Outlook, Week, days_late
 
 _MOST_LATE, _MOST_ON_TIME = 200, 1000
 _MOST_CHARTS = 24
 _MOST_MACHINES, _MOST_PARTS = 60, 300
-_WEEKS_A_TABLE, _MOST_WEEKS = 14, 56
+_WEEKS_A_TABLE, _MOST_WEEKS = 12, 60
 
 
 def outlook_page(cell: Cell, outlook: Outlook, account: Sequence[str]) -> str:
@@ -45,7 +46,8 @@ def outlook_page(cell: Cell, outlook: Outlook, account: Sequence[str]) -> str:
         on_time=[row for row in rows if not row["short"]],
         most_on_time=_MOST_ON_TIME,
         days_late=days_late,
-        culprits=Counter(_culprit(row["cause"]) for row in late).most_common(8),
+        culprits=Counter(_culprit(row["cause"]) for row in late).most_common(),
+        behind={name: _behind(its) for name, its in outlook.loads.items()},
         busiest=busiest[0],
         loads=loads,
         machines=[name for name in loads if name in busiest[:_MOST_MACHINES]],
@@ -65,6 +67,11 @@ def outlook_page(cell: Cell, outlook: Outlook, account: Sequence[str]) -> str:
 def _on(days: Sequence[date], monday: date) -> int:
     """The index of that week's last day."""
     return min(len(days) - 1, (monday - days[0]).days + 6)
+
+
+def _behind(weeks: Sequence[Week]) -> list[bool]:
+    """Whether more work is needed by each week's end than there are hours."""
+    return [it > 0 for it in accumulate(week.work_due_s - week.available_s for week in weeks)]
 
 
 def _culprit(cause: dict[str, str]) -> str:

@@ -4,7 +4,7 @@ It gives plain data and prints nothing.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from itertools import pairwise
 
@@ -12,18 +12,17 @@ from cellctl.analysis.lockups import require_racks
 from cellctl.cell.book import Book
 from cellctl.cell.model import Cell
 from cellctl.cell.units import WEEK_S
-from cellctl.orders.causes import Causes
 from cellctl.orders.lines import WorkClock
 from cellctl.orders.planner import Plan
 from simulators.scenario import no_scenario
 from simulators.simulation.model import Summary
 from simulators.simulation.planning import FORECAST_S
 from simulators.simulation.schedule import Row
-from simulators.simulation.shipping import Shipment
 from simulators.simulation.timeline import Timeline
 from simulators.simulation.virtual import Simulation
-from simulators.studies.book_limits import MOST_YEARS, last_day, require_within_limits
+from simulators.studies.book_limits import last_day, require_within_limits
 from simulators.studies.findings import failures, warnings
+from simulators.studies.lateness import Lateness
 from simulators.studies.parallel import Progress
 from simulators.studies.study import unwatched
 
@@ -78,9 +77,10 @@ def outlook_of(cell: Cell, book: Book, start: date, progress: Progress = unwatch
     summary = run.simulation.run()
     plan = run.planning.first_plan
     assert plan is not None
-    causes = Causes(cell, plan, 0.0)
+    schedule = run.simulation.schedule()
+    lateness = Lateness(cell, plan, schedule, run.is_stuck or bool(summary["deadlock"]))
     for row, shipment in zip(summary["orders"]["rows"], run.shipments, strict=True):
-        row["cause"] = _cause(causes, shipment, summary, run.is_stuck) if row["short"] else None
+        row["cause"] = lateness.cause(shipment) if row["short"] else None
     said = warnings(summary, cell)
     if overdue := sum(due_s <= 1 for due_s in dues_s):
         said.insert(0, f"Due before the start, and so due at once: {overdue:,} of the orders.")
@@ -89,23 +89,12 @@ def outlook_of(cell: Cell, book: Book, start: date, progress: Progress = unwatch
         run.simulation.end_s,
         summary["orders"],
         run.loads(plan),
-        run.simulation.schedule(),
+        schedule,
         run.days,
         run.stock,
         failures(summary),
         said,
     )
-
-
-def _cause(causes: Causes, shipment: Shipment, summary: Summary, is_stuck: bool) -> Summary:
-    cause = asdict(causes.of(shipment.line))
-    if shipment.done_s is None and (is_stuck or summary["deadlock"]):
-        why = "The cell locks up" if summary["deadlock"] else "Work comes to a stop"
-        text = f"{why} before it is finished. cellctl check names the racks that can cause this."
-        return dict.fromkeys(cause) | {"kind": "stuck", "text": text}
-    if shipment.done_s is None:
-        cause["text"] += f" It is not finished within {MOST_YEARS} years."
-    return cause
 
 
 class _Run:

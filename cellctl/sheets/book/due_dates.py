@@ -84,7 +84,7 @@ class DueDates:
     def _day(self, row: Row, column: Column, text: str) -> date:
         when: When | None = self._days.get(text)
         if when is None:
-            problem = f'"{text}" is not a date. Write one such as 2027-01-04 or 2027-W01.'
+            problem = f'"{text}" is not a date from 2000 to 2099. Write one such as 2027-01-04 or 2027-W01.'
             entry = row.at(column.index)
             raise self._listing.refusal(
                 row, column.index, (entry.text[0] in "=#" and entry.problem) or problem
