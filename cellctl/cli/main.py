@@ -23,6 +23,8 @@ _OWN_COMMANDS = {
     "changes": "cellctl.cli.changes:changes",
     "run": "cellctl.cli.run:run",
     "log": "cellctl.cli.log:log",
+    "report": "cellctl.cli.report:report",
+    "learn": "cellctl.cli.learn:learn",
     "replay": "cellctl.cli.replay:replay",
     "deploy": "cellctl.cli.deploy:deploy",
     "schema": "cellctl.cli.schema:schema",

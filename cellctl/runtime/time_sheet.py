@@ -146,6 +146,8 @@ class TimeSheet:
             return
         ended = sheet.open
         sheet.open = replace(following, seconds={}, scrap=None if ended.scrap is None else {})
+        if following.seq is not None and following.seq == ended.seq:
+            sheet.open.before = ended.before  # The PLC shows no recipe while it changes over.
         ended.seconds = {state: round(s, 4) for state, s in ended.seconds.items() if s >= 1e-4}
         ended.ahead_s = round(sheet.ahead_s, 4) or None
         if ended.seconds or ended.pieces or ended.scrap or ended.done:
