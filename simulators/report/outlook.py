@@ -10,6 +10,8 @@ from cellctl.cell.model import Cell
 from simulators.report.charts import Chart, DayAxis
 from simulators.report.page import environment
 from simulators.report.schedule import ScheduleChart, schedule_chart
+from simulators.scenario import no_scenario
+from simulators.simulation.timeline import Timeline
 from simulators.studies.deliveries import headline
 from simulators.studies.outlook import Outlook, Week, days_late
 
@@ -54,7 +56,7 @@ def outlook_page(cell: Cell, outlook: Outlook, account: Sequence[str]) -> str:
         weeks=weeks,
         weeks_a_table=_WEEKS_A_TABLE,
         changeovers=sum(row.kind == "changeover" for row in outlook.schedule),
-        schedule=_from_the_start(cell, outlook),
+        schedule=_from_the_first_job(cell, outlook),
         stock_charts={name: _stock_chart(cell, outlook, name) for name in parts[:_MOST_CHARTS]},
         stock_by_week={
             name: [levels[at] for at in sundays]
@@ -99,11 +101,15 @@ def _stock_chart(cell: Cell, outlook: Outlook, part: str) -> Chart:
     )
 
 
-def _from_the_start(cell: Cell, outlook: Outlook) -> ScheduleChart:
-    """A planner needs the coming weeks, so a schedule that is too long to draw loses its end."""
-    timeline, end_s = outlook.timeline, outlook.end_s
-    while (chart := schedule_chart(outlook.schedule, cell, timeline, end_s, dated=True)).excerpt:
-        end_s *= 0.7
-    if end_s == outlook.end_s:
+def _from_the_first_job(cell: Cell, outlook: Outlook) -> ScheduleChart:
+    """A planner needs what comes next, so a schedule that is too long to draw loses its end."""
+    timeline = outlook.timeline
+    if not (chart := schedule_chart(outlook.schedule, cell, timeline, outlook.end_s, dated=True)).excerpt:
         return chart
-    return replace(chart, excerpt=f"the start to {timeline.moment(end_s):%a %Y-%m-%d %H:%M}")
+    first_s = min((row.start_s for row in outlook.schedule if row.is_work), default=0.0)
+    timeline = Timeline(cell, no_scenario(), timeline.moment(first_s, begins=True).timestamp())
+    rows = [replace(it, start_s=it.start_s - first_s, end_s=it.end_s - first_s) for it in outlook.schedule]
+    end_s = outlook.end_s - first_s
+    while (chart := schedule_chart(rows, cell, timeline, end_s, dated=True)).excerpt:
+        end_s *= 0.7
+    return replace(chart, excerpt=f"the first job to {timeline.moment(end_s):%a %Y-%m-%d %H:%M}")

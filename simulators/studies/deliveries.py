@@ -39,7 +39,12 @@ def headline(orders: Summary) -> str:
     if orders["late"]:
         are = "is" if orders["late"] == 1 else "are"
         pieces = with_interval(orders, "pieces_short")
-        said.append(f"{with_interval(orders, 'late')} of {due} {are} late, with {pieces} pieces short.")
+        which = (
+            f"{with_interval(orders, 'late')} of {due}"
+            if orders["late"] < 1 or orders["due"] > 1
+            else "The one order"
+        )
+        said.append(f"{which} {are} late, with {pieces} {'piece' if pieces == '1' else 'pieces'} short.")
     elif orders["due"]:
         said.append(f"All {due} are on time." if orders["due"] > 1 else "The one order is on time.")
     if forecast := orders.get("forecast_pieces"):

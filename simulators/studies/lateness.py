@@ -54,13 +54,13 @@ class Lateness:
             for kind in ("run", "changeover", "no_room")
         )
         uses = {
-            "on runs, also for later orders": run_s,
+            "on runs (later orders' included)": run_s,
             "on changeovers": changeover_s,
             "waiting for room in a full rack": no_room_s,
             "idle or waiting for pieces or a tool": until_s - run_s - changeover_s - no_room_s,
         }
         said = [f"{number(hours)} h {use}" for use, time_s in uses.items() if (hours := _hours(time_s)) > 0]
-        return f"{machine} has the hours for what is due by then, but spends {'; '.join(said)}."
+        return f"{machine} has the hours for what is due by then, but spends {', '.join(said)}."
 
 
 def _hours(time_s: float) -> float:

@@ -2,7 +2,7 @@ import csv
 import io
 import re
 import shlex
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -148,6 +148,14 @@ def test_the_report_has_late_orders_first_and_keeps_names_as_text(tmp_path):
     sections = re.findall(r'<section id="([^"]+)"', page)
     assert sections == ["verdict", "late", "loads", "schedule", "stock", "on-time", "read"]
     assert "&lt;b&gt;1&lt;/b&gt;" in page and "7.0 h are missing" in page and "up to 700 owed" in page
+
+
+def test_a_schedule_that_is_too_long_to_draw_begins_with_the_first_job(tmp_path):
+    hours = (datetime(2027, 6, 1, 6, 30) + timedelta(hours=hour) for hour in range(100))
+    book = "\n".join(f"{part},{hour},20" for hour in hours for part in "AB")
+    run(tmp_path, "orders", SAW.replace("1 h", "10 s"), "--report", tmp_path / "r.html", orders=book)
+    page = (tmp_path / "r.html").read_text()
+    assert "From the first job to" in page and re.search(r"A: 20 pieces, Tue 2027-06-01 06:", page)
 
 
 @pytest.mark.parametrize("book", ["Part,Due date,Quantity\n", "A,2027-01-04,1", "A,2001-01-01,1"])
