@@ -148,7 +148,7 @@ def parse_scenario(text: str, cell: Cell, source: str = "scenario.toml") -> Scen
                 raise KeyProblem(
                     ("initial_stock", name), f"the rack holds only {capacity:,}. Write that or less."
                 )
-        if scenario.start is not None and cell.calendar is None and not (cell.periods or cell.for_orders):
+        if scenario.start is not None and not cell.has_dates:
             raise KeyProblem(
                 ("start",), f"{cell.source} has no calendar, so a date changes nothing. Remove it."
             )

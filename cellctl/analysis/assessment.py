@@ -171,7 +171,9 @@ def _trouble(cell: Cell) -> float:
 def _steady(cell: Cell, mapper: Mapper) -> Assessment:
     unplanned = off_plan(cell)
     plans = plans_of(
-        cell, (m.name for m in cell.working_machines if m.policy == "backoff" and not m.overloaded), mapper
+        cell,
+        (m.name for m in cell.working_machines if m.policy_name == "backoff" and not m.overloaded),
+        mapper,
     )
     credits = credits_by_operation(cell, plans, unplanned)
     streams = Streams(cell, credits)
@@ -188,7 +190,9 @@ def _steady(cell: Cell, mapper: Mapper) -> Assessment:
         risks,
         a_loop(cell),
         {
-            name: _machine(m, plans.get(name), unplanned.get(name), week_s)
+            name: _machine(
+                m, plans.get(name), unplanned.get(name), m.calendar.week_s if m.calendar else week_s
+            )
             for name, m in cell.machines.items()
         },
         {
@@ -235,6 +239,7 @@ def _shortfall(part: Part, streams: Streams) -> int | None:
     lag = streams.finished[part.name].lag
     if part.from_store and not part.route:  # It is produced when it is drawn.
         lag = sum(streams.levels[buffer] for buffer in part.assembled_in)
+    lag += part.rate_per_s * part.wait_after_s * part.leaves
     return math.ceil(lag - 1e-6) if math.isfinite(lag) else None
 
 
@@ -262,7 +267,9 @@ def _lead_times_s(
     for (name,) in reversed(components(without_route)):
         lags[name] = sum(gain(source, name) * lags[source.name] for source in streams.sources[name])
     return {
-        name: lag / rate if (rate := cell.parts[name].rate_per_s) and math.isfinite(lag) else None
+        name: lag / rate + cell.parts[name].wait_after_s
+        if (rate := cell.parts[name].rate_per_s) and math.isfinite(lag)
+        else None
         for name, lag in lags.items()
     }
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 from cellctl.analysis.changeovers import last_pieces_wait_s
 from cellctl.analysis.credit import Credits, Mapper, highest_credits
+from cellctl.analysis.hours import out_of_step_s
 from cellctl.analysis.periods import Period, Steady, over_periods, own_bounds
 from cellctl.analysis.routes import machine_graph, parts_fed_by, reached_from
 from cellctl.analysis.streams import Streams
@@ -22,6 +23,12 @@ def buffer_bounds(cell: Cell, machine: str | None = None) -> Mapping[str, int]:
     if cell.periods:
         return over_periods([period_figures(period.cell, machine) for period in cell.periods])
     return own_bounds(period_figures(cell, machine, whole_way=False))
+
+
+def steady_bounds(cell: Cell, machine: str | None = None) -> dict[str, int]:
+    """Where its bounds allow for planned stops: those to which a cell of steady demand works its way back."""
+    calm = cell.without_stops()
+    return {} if calm is cell else dict(buffer_bounds(calm, machine))
 
 
 def period_figures(cell: Cell, machine: str | None = None, whole_way: bool = True) -> Period:
@@ -56,7 +63,7 @@ def off_plan(cell: Cell) -> dict[str, str]:
     causes = {
         machine.name: machine.name
         for machine in cell.working_machines
-        if machine.overloaded or (machine.policy != "backoff" and len(rates_per_s(machine)) > 1)
+        if machine.overloaded or (machine.policy_name != "backoff" and len(rates_per_s(machine)) > 1)
     }
     if causes:
         came_from = dict(causes)
@@ -92,7 +99,9 @@ def credits_by_operation(
             credits[operation.name] = least + operation.rate_per_s * operation.setup_s
         elif machine.name in plans:
             credits |= plans[machine.name].highest
-        if wait_s := last_pieces_wait_s(machine):
+        if machine.calendar and machine.calendar.off:  # Runs are longer while a stop is made up.
+            credits |= {o.name: 2 * credits[o.name] for o in in_use if o.name in credits}
+        if wait_s := last_pieces_wait_s(machine) + out_of_step_s(cell, machine):
             credits |= {o.name: credits[o.name] + o.rate_per_s * wait_s for o in in_use if o.name in credits}
     return credits
 

@@ -72,7 +72,12 @@ def _key(machine: Machine, effort: int) -> Hashable:
         tuple((replace(o, buffers=()), o.holding_cost) for o in machine.operations),
         (machine.rule, machine.epsilon, machine.wheel, machine.setup_within_family_s),
         tuple(machine.matrix_s.items()),
-        (machine.changeover_share, machine.changeovers_per_s, effort),
+        (
+            machine.changeover_share,
+            machine.changeovers_per_s,
+            machine.setters and machine.setters.share,
+            effort,
+        ),
     )
 
 

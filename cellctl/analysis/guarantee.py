@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 
+from cellctl.analysis.hours import crew_loads, out_of_step_s
 from cellctl.analysis.loads import overload_message
 from cellctl.analysis.routes import loop_through, machine_graph
 from cellctl.cell.graph import loops
@@ -25,10 +26,40 @@ def objections(
     overloads = [when + overload_message(machine) for machine in cell.working_machines if machine.overloaded]
     return (
         *overloads,
+        *(when + it.message for it in crew_loads(cell) if it.overloaded),
+        *_shared_setters(cell),
+        *_planned_stops(cell),
         *_clearing_on_loops(cell),
         *_small_racks(cell, bounds, needed),
         *_tight_reserves(cell, bounds),
     )
+
+
+def _shared_setters(cell: Cell) -> list[str]:
+    return [
+        f"{some(names)} may have to wait for {crew.name}, so no bound holds for them or after them."
+        " Find the stock with cellctl simulate, and the racks with cellctl size."
+        for crew in cell.crews.values()
+        if (
+            names := [
+                it
+                for it in crew.machines
+                if (m := cell.machines[it]).waits_for_setters and len(rates_per_s(m)) > 1
+            ]
+        )
+    ]
+
+
+def _planned_stops(cell: Cell) -> list[str]:
+    return [
+        f"{machine.name} has a share of the work, and a stop without a start or an end. Its work waits"
+        " meanwhile, unless another machine takes it up. Give it a share of 0 for that time."
+        if math.isinf(out_of_step_s(cell, machine))
+        else f"{machine.name} has planned stops. The bounds allow for what flows meanwhile, but while one is"
+        " made up they are only estimates. Try it with cellctl simulate, and remove stops that are past."
+        for machine in cell.working_machines
+        if machine.calendar and machine.calendar.off and rates_per_s(machine)
+    ]
 
 
 def _clearing_on_loops(cell: Cell) -> list[str]:

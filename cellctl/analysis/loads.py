@@ -2,6 +2,7 @@
 
 import math
 
+from cellctl.analysis.hours import crew_loads
 from cellctl.cell.model import Cell, Machine
 from cellctl.errors import CellctlError
 from cellctl.policy.rates import with_rates
@@ -26,5 +27,7 @@ def require_capacity(cell: Cell, machine: str | None = None) -> None:
         ((f"From {it.label}, ", it.cell) for it in cell.periods) if cell.periods else [("", cell)]
     ):
         machines = steady.working_machines if machine is None else [steady.machine(machine)]
-        if messages := [when + overload_message(it) for it in machines if it.overloaded]:
+        messages = [when + overload_message(it) for it in machines if it.overloaded]
+        messages += [when + it.message for it in crew_loads(steady) if it.overloaded and machine is None]
+        if messages:
             raise CellctlError("\n".join(messages))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from cellctl.analysis.hours import out_of_step_s
 from cellctl.analysis.routes import gain, parts_fed_by
 from cellctl.cell.equations import Equations
 from cellctl.cell.graph import components
@@ -52,6 +53,7 @@ class Streams:
             name for m in cell.working_machines for name in slow_movers(as_planned(with_rates(m)))
         }
         self._dedicated = {m.name for m in cell.working_machines if len(rates_per_s(m)) == 1}
+        self._out_of_step_s = {it.name: out_of_step_s(cell, it) for it in cell.working_machines}
         self.sources: dict[str, list[Part]] = {name: [] for name in cell.parts}
         for part in cell.parts.values():
             for name in {**part.split, **part.yields}:
@@ -148,10 +150,11 @@ class Streams:
         lag += packing
         burst = credit + packing + self._piece * (len(working) * batch - 1 if working else 0)
         ahead = self._piece * sum(operation.name in self._slow_movers for operation in step)
+        early = sum(operation.rate_per_s * self._out_of_step_s[operation.machine] for operation in working)
         if not self._simply_runs(step):
-            return Stream(burst + ahead, lag, ahead)
+            return Stream(burst + ahead, lag, ahead + early)
         if not inflows:
             lead = ahead + sum((store_lot(operation) - 1) * (1 - operation.load) for operation in working)
-            return Stream(burst + lead, lag, lead)
+            return Stream(burst + lead, lag, lead + early)
         burst += max((stream.burst + odd[buffer]) / buffer.per_piece for buffer, stream in inflows.items())
         return Stream(burst, lag, min(s.lead / buffer.per_piece for buffer, s in inflows.items()))

@@ -59,13 +59,20 @@ class Calendar:
     breaks: tuple[Period, ...] = ()
     holidays: frozenset[date] = frozenset()
     """A holiday cancels the shifts that start on it."""
+    within: "Calendar | None" = None
+    """For a machine's or a crew's own shifts: the cell's calendar, whose breaks it takes too."""
+    off: tuple[Stretch, ...] = ()
+    """A machine's planned stops, in Unix time. One end may be infinite."""
     _blocks: dict[int, _Block] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @cached_property
+    def usual_week(self) -> list[Stretch]:
+        """From a Thursday's start, without a holiday, a planned stop or a change of the clocks."""
+        return self._stretches(0.0, WEEK_S, usual=True)
+
+    @cached_property
     def week_s(self) -> float:
-        """Working seconds in a week without a holiday or a change of the clocks."""
-        stretches = self._stretches(0.0, WEEK_S, lambda wall_s: wall_s, frozenset())
-        return sum(end_s - start_s for start_s, end_s in stretches)
+        return sum(end_s - start_s for start_s, end_s in self.usual_week)
 
     @cached_property
     def day_s(self) -> float:
@@ -84,7 +91,7 @@ class Calendar:
         """The next start or end of working time, strictly after `at_s`; infinite if there is none."""
         working = self.is_working(at_s)
         number = int(at_s // _BLOCK_S)
-        last_s = max(at_s, self._last_holiday_s) + 3 * WEEK_S
+        last_s = self.all_alike_from_s(at_s)
         while number * _BLOCK_S < last_s:
             block = self._block(number)
             edges_s = block.ends_s if working else block.starts_s
@@ -94,6 +101,10 @@ class Calendar:
                 return edges_s[index]
             number += 1
         return math.inf
+
+    def all_alike_from_s(self, at_s: float) -> float:
+        """What has not happened between the two instants never will."""
+        return max(at_s, self._last_date_s) + 3 * WEEK_S
 
     def working_s(self, start_s: float, end_s: float) -> float:
         """The working time between two instants; negative if the end comes first."""
@@ -116,6 +127,8 @@ class Calendar:
         while left_s > (block := self._block(number)).before_s[-1]:
             left_s -= block.before_s[-1]
             number += 1
+            if any(end_s == math.inf and start_s <= number * _BLOCK_S for start_s, end_s in self.off):
+                return math.inf
         index = bisect_left(block.before_s, left_s) - 1
         return max(start_s, block.starts_s[index] + (left_s - block.before_s[index]))
 
@@ -129,17 +142,17 @@ class Calendar:
         ]
 
     @cached_property
-    def _last_holiday_s(self) -> float:
-        return (max(self.holidays) - _EPOCH.date()).days * DAY_S if self.holidays else -math.inf
+    def _last_date_s(self) -> float:
+        """After this, all weeks are alike."""
+        holidays_s = ((day - _EPOCH.date()).days * DAY_S for day in self.holidays)
+        return max([-math.inf, *holidays_s, *(at_s for it in self.off for at_s in it if at_s < math.inf)])
 
     def _block(self, number: int) -> _Block:
         block = self._blocks.get(number)
         if block is None:
             if len(self._blocks) >= _MOST_BLOCKS:
                 self._blocks.clear()
-            found = self._stretches(
-                number * _BLOCK_S, (number + 1) * _BLOCK_S, self._instant_s, self.holidays
-            )
+            found = self._stretches(number * _BLOCK_S, (number + 1) * _BLOCK_S)
             block = self._blocks[number] = _Block(
                 array("d", (start_s for start_s, _ in found)),
                 array("d", (end_s for _, end_s in found)),
@@ -147,11 +160,13 @@ class Calendar:
             )
         return block
 
-    def _stretches(
-        self, from_s: float, to_s: float, instant_s: Callable[[float], float], holidays: frozenset[date]
-    ) -> list[Stretch]:
+    def _stretches(self, from_s: float, to_s: float, usual: bool = False) -> list[Stretch]:
+        instant_s: Callable[[float], float] = float if usual else self._instant_s
+        holidays = frozenset() if usual else self.holidays
         work: list[Stretch] = []
-        rest: list[Stretch] = [(-math.inf, from_s), (to_s, math.inf)]
+        rest: list[Stretch] = [(-math.inf, from_s), (to_s, math.inf), *(() if usual else self.off)]
+        if self.within is not None:
+            rest += without([(from_s, to_s)], self.within._stretches(from_s, to_s, usual))
 
         def pause(midnight_s: float, start_s: float, end_s: float) -> Stretch:
             at_s = instant_s(midnight_s + start_s)
@@ -166,8 +181,8 @@ class Calendar:
             for shift in self.shifts:
                 if weekday in shift.weekdays:
                     whole = instant_s(midnight_s + shift.start_s), instant_s(midnight_s + shift.end_s)
-                    work += _without([whole], _joined(pause(midnight_s, *it) for it in shift.breaks))
-        return list(_without(_joined(work), _joined(rest)))
+                    work += without([whole], joined(pause(midnight_s, *it) for it in shift.breaks))
+        return list(without(joined(work), joined(rest)))
 
     def _instant_s(self, wall_s: float) -> float:
         """When the wall clock first shows this time, or jumps past it."""
@@ -181,17 +196,17 @@ class Calendar:
         )
 
 
-def _joined(stretches: Iterable[Stretch]) -> list[Stretch]:
-    joined: list[Stretch] = []
+def joined(stretches: Iterable[Stretch]) -> list[Stretch]:
+    whole: list[Stretch] = []
     for start_s, end_s in sorted(stretches):
-        if joined and start_s <= joined[-1][1]:
-            joined[-1] = joined[-1][0], max(end_s, joined[-1][1])
+        if whole and start_s <= whole[-1][1]:
+            whole[-1] = whole[-1][0], max(end_s, whole[-1][1])
         else:
-            joined.append((start_s, end_s))
-    return joined
+            whole.append((start_s, end_s))
+    return whole
 
 
-def _without(work: list[Stretch], rest: list[Stretch]) -> Iterator[Stretch]:
+def without(work: list[Stretch], rest: list[Stretch]) -> Iterator[Stretch]:
     """Both lists are in order and free of overlaps."""
     for start_s, end_s in work:
         index = bisect_right(rest, start_s, key=lambda pause: pause[1])

@@ -9,10 +9,12 @@ from datetime import UTC
 from functools import partial
 from pathlib import Path
 
+from cellctl.cell.crews import build_crews, with_setters
 from cellctl.cell.demand import Key, date_text, rates_by_date
 from cellctl.cell.document import parse_document, problems_in
 from cellctl.cell.flow import Flow, no_flow, solve_flow
 from cellctl.cell.forecasts import Forecast, forecasts
+from cellctl.cell.hours import Times, own_calendar
 from cellctl.cell.limits import MOST_LINKS, MOST_OPERATIONS
 from cellctl.cell.machines import build_machines
 from cellctl.cell.model import Cell, Operation, Part, Period, kept_fraction
@@ -57,7 +59,13 @@ def build_cell(text: str, source: str, for_orders: bool = False) -> Cell:
     calendar = build_calendar(file.calendar) if file.calendar else None
     periods_s = (calendar.day_s, calendar.week_s) if calendar else (DAY_S, WEEK_S)
     version = hashlib.sha256("\n".join(text.splitlines()).encode()).hexdigest()[:12]
-    empty = Cell(file.name or Path(source).stem, {}, {}, source, text, version, calendar)
+    own = {
+        name: own_calendar(calendar, ("machines", name), it.shifts, it.off)
+        for name, it in file.machines.items()
+    }
+    crews = build_crews(file.crews, calendar, own)
+    empty = Cell(file.name or Path(source).stem, {}, {}, source, text, version, calendar, crews=crews)
+    times = Times(*periods_s, own)
     demands = {
         (name, key): demand
         for name, part in file.parts.items()
@@ -69,15 +77,15 @@ def build_cell(text: str, source: str, for_orders: bool = False) -> Cell:
     if for_orders and file.orders is False:
         raise KeyProblem(("orders",), "this cell follows rates, and takes no orders. Remove this line.")
     if for_orders or file.orders or (file.orders is None and not demands):
-        return _for_orders(empty, file, forecasts(file.parts, dated, periods_s), periods_s)
+        return _for_orders(empty, file, forecasts(file.parts, dated, periods_s), times)
     periods, before = [], None
     for moment, rates in dated:
-        build, before = partial(_at_rates, empty, file, rates, before or rates, periods_s), rates
+        build, before = partial(_at_rates, empty, file, rates, before or rates, times), rates
         if moment is None:
             return build()
         periods.append(Period(moment.timestamp(), date_text(moment), build))
         try:
-            _flow(file, rates, periods_s)
+            _flow(file, rates, times)
         except KeyProblem as problem:
             if len(periods) == 1:
                 raise
@@ -85,9 +93,9 @@ def build_cell(text: str, source: str, for_orders: bool = False) -> Cell:
     return replace(periods[0].cell, periods=tuple(periods))
 
 
-def _flow(file: CellFile, rates: Mapping[Key, Rate], periods_s: tuple[float, float]) -> Flow:
+def _flow(file: CellFile, rates: Mapping[Key, Rate], times: Times) -> Flow:
     demand, sold = (
-        {name: rate.per_s(*periods_s) for (name, key), rate in rates.items() if key == wanted}
+        {name: rate.per_s(times.day_s, times.week_s) for (name, key), rate in rates.items() if key == wanted}
         for wanted in ("demand", "sold")
     )
     return solve_flow(file.parts, demand, sold)
@@ -98,19 +106,22 @@ def _at_rates(
     file: CellFile,
     rates: Mapping[Key, Rate],
     before: Mapping[Key, Rate],
-    periods_s: tuple[float, float],
+    times: Times,
 ) -> Cell:
-    flow = _flow(file, rates, periods_s)
+    flow = _flow(file, rates, times)
     ended = {name for name, rate in flow.rate_per_s.items() if not rate}
     if ended:
-        ended &= {name for name, rate in _flow(file, before, periods_s).rate_per_s.items() if rate}
-    parts = with_neighbours({name: _part(name, file, flow, periods_s) for name in file.parts}, flow, ended)
-    return _with_machines(empty, file, parts, periods_s)
+        ended &= {name for name, rate in _flow(file, before, times).rate_per_s.items() if rate}
+    parts = with_neighbours(
+        {name: _part(name, file, flow, times) for name in file.parts},
+        flow,
+        ended,
+        [name for name, it in times.own.items() if it],
+    )
+    return _with_machines(empty, file, parts, times)
 
 
-def _for_orders(
-    empty: Cell, file: CellFile, forecast: Mapping[str, Forecast], periods_s: tuple[float, float]
-) -> Cell:
+def _for_orders(empty: Cell, file: CellFile, forecast: Mapping[str, Forecast], times: Times) -> Cell:
     """Every raw part comes from a store."""
     flow, tables = no_flow(file.parts), dict(file.parts)
     for name in flow.raw_per_s:
@@ -124,10 +135,10 @@ def _for_orders(
         tables[name] = table.model_copy(update={"supply": "stock"})
     file = file.model_copy(update={"parts": tables, "orders": True})
     parts = {
-        name: replace(_part(name, file, flow, periods_s), forecast=forecast.get(name, ())) for name in tables
+        name: replace(_part(name, file, flow, times), forecast=forecast.get(name, ())) for name in tables
     }
     copies = {name: tool.copies for name, tool in file.tools.items()}
-    return _with_machines(replace(empty, for_orders=True, tools=copies), file, parts, periods_s)
+    return _with_machines(replace(empty, for_orders=True, tools=copies), file, parts, times)
 
 
 def _check_tools(file: CellFile) -> None:
@@ -137,9 +148,7 @@ def _check_tools(file: CellFile) -> None:
         raise KeyProblem(("tools", name), f'no part or step has tool = "{name}". {suggestion(name, used)}')
 
 
-def _with_machines(
-    empty: Cell, file: CellFile, parts: dict[str, Part], periods_s: tuple[float, float]
-) -> Cell:
+def _with_machines(empty: Cell, file: CellFile, parts: dict[str, Part], times: Times) -> Cell:
     work: dict[str, list[Operation]] = {name: [] for name in file.machines}
     names: set[str] = set()
     for part in parts.values():
@@ -153,7 +162,8 @@ def _with_machines(
                 work[operation.machine].append(operation)
     if not names:
         raise KeyProblem(("parts",), "no part has a route, so there is nothing to make. Add one.")
-    return replace(empty, machines=build_machines(file, work, outlets_of(parts), periods_s), parts=parts)
+    machines = build_machines(file, work, outlets_of(parts), times)
+    return replace(empty, machines=with_setters(machines, empty.crews, empty.calendar), parts=parts)
 
 
 def _check_size(operations: int, links: int) -> None:
@@ -167,7 +177,7 @@ def _check_size(operations: int, links: int) -> None:
             )
 
 
-def _part(name: str, file: CellFile, flow: Flow, periods_s: tuple[float, float]) -> Part:
+def _part(name: str, file: CellFile, flow: Flow, times: Times) -> Part:
     table = file.parts[name]
     kept_per_s = flow.rate_per_s[name] * kept_fraction(table.split)
 
@@ -176,7 +186,7 @@ def _part(name: str, file: CellFile, flow: Flow, periods_s: tuple[float, float])
 
     return Part(
         name=name,
-        steps=tuple(build_step(name, index, file, flow, periods_s) for index in range(len(table.route))),
+        steps=tuple(build_step(name, index, file, flow, times) for index in range(len(table.route))),
         rate_per_s=flow.rate_per_s[name],
         raw_per_s=flow.raw_per_s.get(name, 0.0),
         is_raw=name in flow.raw_per_s,
@@ -190,7 +200,7 @@ def _part(name: str, file: CellFile, flow: Flow, periods_s: tuple[float, float])
             for assembly, pieces in flow.taken_by[name].items()
         },
         sold=share(flow.sold_per_s[name]) if name in flow.sold_per_s else None,
-        early_s=next(it for it in (table.early, file.early, periods_s[0]) if it is not None),
+        early_s=next(it for it in (table.early, file.early, times.day_s) if it is not None),
         safety_stock=table.safety_stock,
         wait_after_s=table.wait_after,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from cellctl.cell.hours import Times
 from cellctl.cell.limits import MOST_CHANGEOVERS
 from cellctl.cell.model import Machine, Operation, Outlet
 from cellctl.cell.names import some
@@ -50,7 +51,7 @@ def build_machines(
     file: CellFile,
     work: Mapping[str, Sequence[Operation]],
     outlets: Mapping[str, tuple[Outlet, ...]],
-    periods_s: tuple[float, float],
+    times: Times,
 ) -> dict[str, Machine]:
     machines = {}
     pairs_left = MOST_CHANGEOVERS
@@ -63,6 +64,7 @@ def build_machines(
         machines[name] = Machine(
             name=name,
             operations=tuple(operations),
+            calendar=times.own[name],
             for_orders=bool(file.orders),
             policy=table.policy or file.policy or "backoff",
             rule=table.rule or ("wheel" if table.wheel else file.rule or "auto"),
@@ -71,7 +73,7 @@ def build_machines(
             setup_within_family_s=table.setup_within_family,
             matrix_s=matrix_s,
             changeover_share=table.changeover_share or file.changeover_share,
-            changeovers_per_s=most.per_s(*periods_s)
+            changeovers_per_s=most.per_s(*times.of(name))
             if (most := table.max_changeovers or file.max_changeovers)
             else None,
             outlets={o.name: outlets[o.name] for o in operations if o.name in outlets},

@@ -14,6 +14,8 @@ from cellctl.errors import InputError, suggestion
 
 PolicyName = Literal["backoff", "clear", "supervised"]
 RuleName = Literal["auto", "index", "clb", "clw", "caf", "wheel"]
+USUAL_SHARE = 0.1
+"""Of a machine's time, for changeovers, in a cell for orders that sets no budget."""
 
 
 @dataclass(frozen=True)
@@ -141,7 +143,33 @@ class Outlet:
 
 
 @dataclass(frozen=True)
+class Crew:
+    name: str
+    size: int
+    machines: tuple[str, ...]
+    calendar: Calendar | None
+    """None if it works whenever the cell does."""
+
+
+@dataclass(frozen=True)
+class Setters:
+    """What a machine has of its crew."""
+
+    crew: Crew
+    share: float
+    """Of the machine's time: its part of the crew's hours, which is a budget like any other."""
+    queue_s: float
+    """The longest that it can wait for the crew's other machines."""
+    delay_s: float
+    """About how long it waits for a changeover to begin, on average, the crew's time off included."""
+    longest_off_s: float
+    """The longest for which the machine works while the crew does not."""
+
+
+@dataclass(frozen=True)
 class Machine:
+    """With hours of its own, all its rates are for a second of those."""
+
     name: str
     operations: tuple[Operation, ...]
     """In the order of the cell file, which breaks ties."""
@@ -160,6 +188,9 @@ class Machine:
     changeover_share: float | None = None
     changeovers_per_s: float | None = None
     """Like `changeover_share`, the most that its budget allows."""
+    calendar: Calendar | None = None
+    """Its own hours and planned stops. None if it works whenever the cell does."""
+    setters: Setters | None = None
     for_orders: bool = False
     """It follows the run-out rule, whatever `policy` and `rule` say."""
     by_name: Mapping[str, Operation] = _derived()
@@ -191,8 +222,15 @@ class Machine:
         return {outlet.rack.name: outlet for outlets in self.outlets.values() for outlet in outlets}
 
     @property
+    def waits_for_setters(self) -> bool:
+        return self.setters is not None and self.setters.delay_s > 0
+
+    @property
     def policy_name(self) -> str:
-        return "run_out" if self.for_orders else self.policy
+        """The one in force. A machine that may have to wait for a setter can keep no timetable."""
+        if self.for_orders:
+            return "run_out"
+        return "supervised" if self.policy == "backoff" and self.waits_for_setters else self.policy
 
     def full_racks(self, counts: Mapping[str, int | None]) -> list[str]:
         """Of its own. None counts while a rack that it fills is not wired, as it would fill that blindly."""
@@ -302,6 +340,20 @@ class Cell:
     tools: Mapping[str, int] = field(default_factory=dict)
     """The copies of those of which there are several."""
 
+    crews: Mapping[str, Crew] = field(default_factory=dict)
+
+    def clock_of(self, machine: Machine) -> Calendar | None:
+        """When its controller's time runs. With rates that goes on through a stop, which is then made up."""
+        if machine.calendar is None:
+            return self.calendar
+        return machine.calendar if self.for_orders else replace(machine.calendar, off=())
+
+    @property
+    def has_dates(self) -> bool:
+        """Whether what it does depends on when it starts."""
+        own = [it.calendar for it in self.machines.values()] + [it.calendar for it in self.crews.values()]
+        return bool(self.calendar or self.periods or self.for_orders or any(own))
+
     @property
     def day_s(self) -> float:
         """A working day."""
@@ -339,6 +391,15 @@ class Cell:
         if name not in self.machines:
             raise InputError(f'{self.source} has no machine "{name}". {suggestion(name, self.machines)}')
         return self.machines[name]
+
+    def without_stops(self) -> "Cell":
+        """For a cell of steady demand: the same, with no planned stop."""
+        machines = {
+            name: replace(it, calendar=replace(it.calendar, off=()))
+            for name, it in self.machines.items()
+            if it.calendar and it.calendar.off
+        }
+        return replace(self, machines={**self.machines, **machines}) if machines else self
 
     def budgeted(self, share: float | None) -> "Cell":
         """The same cell with this budget, and no other, on every machine."""

@@ -9,10 +9,13 @@ from cellctl.cell.graph import components
 from cellctl.cell.model import Operation, Part
 
 
-def with_neighbours(parts: Mapping[str, Part], flow: Flow, ended: Collection[str]) -> dict[str, Part]:
+def with_neighbours(
+    parts: Mapping[str, Part], flow: Flow, ended: Collection[str], sometimes_off: Collection[str]
+) -> dict[str, Part]:
     """Fills in `rested_s`, `others_per_s` and `runs_out`. The demand of the `ended` parts has just ceased."""
     rested_s = _rested_s(parts, flow)
     in_use = Counter(o.machine for part in parts.values() for o in part.route if o.rate_per_s)
+    in_use.update(sometimes_off)
 
     def told(operation: Operation, step: tuple[Operation, ...]) -> Operation:
         others = (o for o in step if o is not operation and o.rate_per_s and in_use[o.machine] == 1)

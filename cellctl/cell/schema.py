@@ -4,12 +4,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Discriminator, Field, Tag, TypeAdapter, WrapValidator, model_validator
 
+from cellctl.cell.crews import CrewTable
 from cellctl.cell.demand import Demand
 from cellctl.cell.document import Name, Table
-from cellctl.cell.limits import MOST_IN_A_COMMAND, MOST_MACHINES, MOST_PARTS
+from cellctl.cell.hours import StopTable
+from cellctl.cell.limits import MOST_DATES, MOST_IN_A_COMMAND, MOST_MACHINES, MOST_PARTS
 from cellctl.cell.model import PolicyName, RuleName
 from cellctl.cell.run_sizes import LeastRunField, Share
-from cellctl.cell.shifts import CalendarTable
+from cellctl.cell.shifts import CalendarTable, Shifts
 from cellctl.cell.units import Duration, PositiveDuration, RateField
 
 CELL_FORMAT = 1
@@ -58,6 +60,10 @@ class MachineTable(Scheduling):
     """The cycle for the rule wheel, as parts or operations, each once."""
     min_run: LeastRunField | None = None
     """The shortest run, in pieces or as a time, unless the part or the step gives one."""
+    shifts: Shifts | None = None
+    """Its own hours, within the calendar's."""
+    off: Annotated[list[StopTable], Field(max_length=MOST_DATES)] = Field(default_factory=list)
+    """Its planned stops."""
 
 
 class Alternative(Table):
@@ -175,5 +181,7 @@ class CellFile(Scheduling):
     """When the cell works. Without it, always."""
     machines: Annotated[dict[Name, MachineTable], Field(min_length=1, max_length=MOST_MACHINES)]
     """Each machine, by its name."""
+    crews: dict[Name, CrewTable] = Field(default_factory=dict)
+    """The people who change machines over. A machine that is in no crew never waits for anyone."""
     parts: Annotated[dict[Name, PartTable], Field(min_length=1, max_length=MOST_PARTS)]
     """Each part, by its name. Their order breaks ties."""

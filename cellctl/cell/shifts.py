@@ -137,10 +137,13 @@ class ShiftTable(PeriodTable):
     """Breaks of this shift alone."""
 
 
+Shifts = Annotated[list[ShiftTable], Field(min_length=1, max_length=_MOST_PERIODS)]
+
+
 class CalendarTable(Table):
     timezone: Zone
     """The plant's time zone, by its IANA name."""
-    shifts: Annotated[list[ShiftTable], Field(min_length=1, max_length=_MOST_PERIODS)]
+    shifts: Shifts
     """When the cell works. Shifts may adjoin or overlap."""
     breaks: Annotated[list[BreakTable], Field(max_length=_MOST_PERIODS)] = Field(default_factory=list)
     """When the whole cell pauses, whichever shift is on."""
@@ -149,7 +152,9 @@ class CalendarTable(Table):
 
 
 def build_calendar(table: CalendarTable) -> Calendar:
-    shifts = tuple(_shift(index, shift) for index, shift in enumerate(table.shifts))
+    shifts = tuple(
+        build_shift(("calendar", "shifts", index), shift) for index, shift in enumerate(table.shifts)
+    )
     breaks = tuple(Period(pause.days or _EVERY_DAY, *pause.stretch) for pause in table.breaks)
     unbroken_s = Calendar(table.timezone, shifts).week_s
     for index, pause in enumerate(breaks):
@@ -172,13 +177,13 @@ def build_calendar(table: CalendarTable) -> Calendar:
     return calendar
 
 
-def _shift(index: int, table: ShiftTable) -> Period:
+def build_shift(key: tuple[str | int, ...], table: ShiftTable) -> Period:
     start_s, end_s = table.stretch
     breaks = []
     for number, pause in enumerate(table.breaks):
         from_s, to_s = (at_s + DAY_S * (pause.start < start_s) for at_s in pause.stretch)
         if to_s > end_s:
-            key = ("calendar", "shifts", index, "breaks", number)
-            raise KeyProblem(key, "this break is not inside its shift. Check its start and end.")
+            message = "this break is not inside its shift. Check its start and end."
+            raise KeyProblem((*key, "breaks", number), message)
         breaks.append((from_s, to_s))
     return Period(table.days, start_s, end_s, tuple(breaks), table.name)

@@ -6,6 +6,7 @@ from sys import intern
 from typing import NamedTuple
 
 from cellctl.cell.flow import Flow
+from cellctl.cell.hours import Times
 from cellctl.cell.limits import MOST_IN_A_COMMAND
 from cellctl.cell.model import Buffer, Operation
 from cellctl.cell.schema import Alternative, CellFile, StepTable
@@ -30,9 +31,7 @@ def exact(pieces: float) -> int | Fraction:
     return int(pieces) if pieces.is_integer() else Fraction(pieces).limit_denominator(1_000_000)
 
 
-def build_step(
-    part: str, index: int, file: CellFile, flow: Flow, periods_s: tuple[float, float]
-) -> tuple[Operation, ...]:
+def build_step(part: str, index: int, file: CellFile, flow: Flow, times: Times) -> tuple[Operation, ...]:
     """One operation for each machine that can do it."""
     table = file.parts[part]
     step, key = table.route[index], ("parts", part, "route", index)
@@ -56,19 +55,20 @@ def build_step(
                 ' Write setup = "10 min", or "0 s".',
             )
         rate, load_s = way.speed.rate, way.speed.time or 0.0
-        time_s = 1 / rate.per_s(*periods_s) if rate else load_s / step.batch
+        time_s = 1 / rate.per_s(*times.of(way.machine)) if rate else load_s / step.batch
         least = step.min_run or table.min_run or machine.min_run
         name = f"{part}.{index + 1}" + (f"@{way.machine}" if len(ways) > 1 else "")
+        per_s = flow.rate_per_s[part] * (times.week_s / times.of(way.machine)[1])
         operation = Operation(
             name=intern(name),
             part=part,
             step=index + 1,
             machine=way.machine,
             time_s=time_s,
-            rate_per_s=flow.rate_per_s[part] * way.share,
+            rate_per_s=per_s * way.share,
             setup_s=setup_s,
             family=table.family,
-            buffers=_buffers(name, part, index, file, flow),
+            buffers=_buffers(name, part, index, file, flow, per_s),
             pack=table.pack,
             lot=-(-(least.pieces(time_s) if least else 1) // multiple) * multiple,
             batch=step.batch,
@@ -125,7 +125,9 @@ def _shares(either: list[Alternative], key: Key) -> list[float]:
     return [share / total for share in given]
 
 
-def _buffers(operation: str, part: str, index: int, file: CellFile, flow: Flow) -> tuple[Buffer, ...]:
+def _buffers(
+    operation: str, part: str, index: int, file: CellFile, flow: Flow, per_s: float
+) -> tuple[Buffer, ...]:
     table, name = file.parts[part], f"{part}.{index + 1}"
     step, key = table.route[index], ("parts", part, "route", index)
     assembles = index == 0 and bool(table.inputs)
@@ -145,7 +147,7 @@ def _buffers(operation: str, part: str, index: int, file: CellFile, flow: Flow) 
             operation=operation,
             part=waiting,
             per_piece=per_piece,
-            rate_per_s=flow.rate_per_s[part] * per_piece,
+            rate_per_s=per_s * per_piece,
             transport_s=transport_s + step.wait,
             capacity=capacity,
             holding_cost=file.parts[waiting].holding_cost,

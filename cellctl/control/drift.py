@@ -47,7 +47,9 @@ class Drift:
             b.name: (b, bounds[b.name])
             for b in machine.buffers
             if b.name in bounds and not b.is_store and machine.by_name[b.operation].step == 1
-            if cell.parts[b.part].is_raw and (b.part == cell.operations[b.operation].part)
+            if machine.calendar is None
+            and cell.parts[b.part].is_raw
+            and (b.part == cell.operations[b.operation].part)
         }
         self._surplus = dict.fromkeys(self._raw, 0.0)
         self._last: dict[str, tuple[float, int]] = {}
@@ -62,7 +64,8 @@ class Drift:
         if not event.halted and event.ending in (Ending.COMPLETE, Ending.EMPTY):
             took_s = event.took_s - self._slack_s
             if event.code == Code.SETUP:
-                self._changeovers.add(took_s, event.planned_s)
+                if not self._machine.waits_for_setters:  # A PLC can't tell waiting from changing over.
+                    self._changeovers.add(took_s, event.planned_s)
             elif event.made:
                 starved_s = (event.used - event.made) * operation.time_s
                 self._pieces[operation.name].add(took_s - starved_s, operation.run_s(event.made))

@@ -220,12 +220,16 @@ class Exchange(Copyable):
             outcomes.append(Accepted(work.command.code))
         if work.is_run and plc.active_seq == work.command.seq:
             _count(work, plc, seen, outcomes)
+        if now.setters_off and not work.is_run:
+            work.halted, work.due_s = True, None
+            return
         halted = plc.is_halted or (seen is not None and seen.is_halted)
         by_piece = work.until_empty and settings.sees_pieces
         if halted or (not work.overdue and (work.due_s is None or (by_piece and work.made > made))):
             # Time down, blocked, in transit or out of sight is no slowness, so the allowance starts again.
             planned_s = work.planned_s * _SILENT_PIECES / work.command.quota if by_piece else work.planned_s
             work.due_s = now.work_s + settings.overdue_factor * planned_s + settings.overdue_margin_s
+            work.due_s += 0.0 if work.is_run else settings.setter_queue_s
             work.halted |= halted
         elif work.due_s is not None and now.work_s >= work.due_s:
             work.overdue, work.due_s = True, None

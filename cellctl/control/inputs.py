@@ -17,6 +17,8 @@ class Now:
     work_s: float
     """The cell's time, which stands still outside working hours."""
     working: bool = True
+    setters_off: bool = False
+    """A changeover that has not begun can't, since its crew is not at work."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,5 +66,7 @@ class Settings:
     """False where a person reports a run only at its end, and need not say how many it made."""
     steady_bounds: dict[str, int] = field(default_factory=dict)
     """Where `bounds` allow for a change of demand: those that the policy works its way back to."""
+    setter_queue_s: float = 0.0
+    """For how long a changeover may wait while its crew is busy."""
     needs: Needs = field(default_factory=Needs)
     """In a cell for orders. A journal keeps settings once, and a state with every step."""

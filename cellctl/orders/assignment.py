@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from cellctl.cell.hours import OwnTime
 from cellctl.cell.model import Cell
 from cellctl.orders.backward import Dated, Shares
 from cellctl.orders.floor import Floor
@@ -22,15 +23,26 @@ Move = tuple[Sequence[Work], Load, Sequence[Work]]
 
 
 def assign(
-    cell: Cell, dated: Mapping[RouteStep, Dated], floor: Floor, now_s: float, before: Shares
+    cell: Cell,
+    dated: Mapping[RouteStep, Dated],
+    floor: Floor,
+    now_s: float,
+    before: Shares,
+    own: Mapping[str, OwnTime],
 ) -> Shares:
     if not dated:
         return {}
     dates = dates_to_compare(dated.values())
-    left_s = [due_s - now_s for due_s in dates]
     early_s = min(cell.parts[step.part].early_s for step in dated)
+
+    def left_s(machine: str, later_s: float) -> list[float]:
+        time_s = own[machine].own_s if machine in own else float
+        return [max(0.0, time_s(due_s + later_s) - time_s(now_s)) for due_s in dates]
+
     loads = {
-        m.name: Load(m, floor.set_up_for.get(m.name), left_s, cell.day_s, early_s)
+        m.name: Load(
+            m, floor.set_up_for.get(m.name), left_s(m.name, 0.0), left_s(m.name, early_s), cell.day_s
+        )
         for m in cell.working_machines
     }
     works = list(_works(cell, {step: pieces_by(dates, its) for step, its in dated.items()}, floor, before))

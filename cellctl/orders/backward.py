@@ -11,10 +11,11 @@ from dataclasses import dataclass, field
 from heapq import heappop, heappush
 from itertools import count
 
-from cellctl.cell.model import Buffer, Cell, Operation
+from cellctl.cell.hours import OwnTime
+from cellctl.cell.model import USUAL_SHARE, Buffer, Cell, Operation
 from cellctl.orders.netting import Change, Netting, RouteStep
 from cellctl.policy.budget import Budget
-from cellctl.policy.needs import USUAL_SHARE, worthwhile_run
+from cellctl.policy.needs import worthwhile_run
 
 Want = tuple[float, str, int]
 """When so many finished pieces of a part must have been made."""
@@ -36,11 +37,16 @@ class Dates:
 
 
 def work_backwards(
-    cell: Cell, netting: Netting, wants: list[Want], budgets: Mapping[str, Budget], shares: Shares
+    cell: Cell,
+    netting: Netting,
+    wants: list[Want],
+    budgets: Mapping[str, Budget],
+    shares: Shares,
+    own: Mapping[str, OwnTime],
 ) -> Dates:
     """A step without shares is dated as if it had a machine to itself. `netting` must be new."""
     _net(netting, wants)
-    return _Sweep(cell, netting, budgets, shares).run(wants)
+    return _Sweep(cell, netting, budgets, shares, own).run(wants)
 
 
 def _net(netting: Netting, wants: list[Want]) -> None:
@@ -58,7 +64,15 @@ def _net(netting: Netting, wants: list[Want]) -> None:
 class _Sweep:
     """Takes the orders out of the netting again, the latest first. What that frees is what each one needs."""
 
-    def __init__(self, cell: Cell, netting: Netting, budgets: Mapping[str, Budget], shares: Shares) -> None:
+    def __init__(
+        self,
+        cell: Cell,
+        netting: Netting,
+        budgets: Mapping[str, Budget],
+        shares: Shares,
+        own: Mapping[str, OwnTime],
+    ) -> None:
+        self._own = own
         self._cell, self._netting, self._budgets, self._shares = cell, netting, budgets, shares
         self._dates = Dates()
         self._undated = Counter(netting.to_make)
@@ -96,9 +110,18 @@ class _Sweep:
             operations = self._cell.parts[step.part].steps[step.number - 1]
             self._dates.by_step.setdefault(step, []).append((due_s, pieces))
             for operation, its in self._deal(step, operations, pieces):
+                own = self._own.get(operation.machine) if step in self._shares else None
+                its_due_s = self._before_its_stop(own, operation, due_s) if own else due_s
                 if step in self._shares:
-                    self._dates.by_operation.setdefault(operation.name, []).append((due_s, its))
-                self._place(step, operation, its, due_s)
+                    self._dates.by_operation.setdefault(operation.name, []).append((its_due_s, its))
+                self._place(step, operation, its, its_due_s, own)
+
+    def _before_its_stop(self, own: OwnTime, operation: Operation, due_s: float) -> float:
+        """Being `early` is worth nothing while the machine is off, so it is kept in its own hours."""
+        cell, calendar = self._cell, self._cell.machines[operation.machine].calendar
+        early_s = cell.parts[operation.part].early_s
+        own_early_s = early_s * (calendar.day_s if calendar else cell.day_s) / cell.day_s
+        return min(due_s, own.cell_s(own.own_s(due_s + early_s) - own_early_s))
 
     def _main(self, step: RouteStep, operations: tuple[Operation, ...]) -> Operation:
         if len(operations) == 1:
@@ -119,7 +142,10 @@ class _Sweep:
                 dealt.append((self._cell.operations[name], its))
         return [(operation, its) for operation, its in (*dealt, (main, pieces)) if its]
 
-    def _place(self, step: RouteStep, operation: Operation, pieces: int, due_s: float) -> None:
+    def _place(
+        self, step: RouteStep, operation: Operation, pieces: int, due_s: float, own: OwnTime | None
+    ) -> None:
+        due_s = own.own_s(due_s) if own else due_s
         machine = self._cell.machines[operation.machine]
         piece_s = operation.time_s / (1 - min(0.5, machine.changeover_share or USUAL_SHARE))
         queues = step in self._shares
@@ -134,7 +160,9 @@ class _Sweep:
             pieces, start_s = pieces - its, start_s - its * piece_s
             for buffer, lacking in self._netting.takes(step, self._undated[step]):
                 if freed := before[buffer] - lacking:
-                    sent_s = start_s - buffer.transport_s - self._allowance_s
+                    sent_s = (
+                        (own.cell_s(start_s) if own else start_s) - buffer.transport_s - self._allowance_s
+                    )
                     heappush(self._due, (-sent_s, next(self._turn), buffer, freed))
         if queues:
             self._busy_from_s[machine.name] = start_s

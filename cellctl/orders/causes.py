@@ -55,7 +55,7 @@ class Causes:
 
     def of(self, line: Line) -> Cause:
         cell, part, left_s = self._cell, self._cell.parts[line.part], line.due_s - self._now_s
-        by_s, operations = line.due_s - part.early_s - part.wait_after_s, self._operations(line.part)
+        by_s, operations = line.due_s - part.early_s - line.rests_s, self._operations(line.part)
         busiest = max(
             (it.machine for it in operations), key=lambda it: self._machines[it].by_s(by_s), default=None
         )
@@ -77,7 +77,7 @@ class Causes:
             return Cause(
                 "machine", f"{has}: {_hours(work_s - left_s)} are missing.", busiest, None, work_s - left_s
             )
-        if (route_s := self._route_s(line.part, line.quantity) + part.wait_after_s) > left_s:
+        if (route_s := self._route_s(line.part, line.quantity) + line.rests_s) > left_s:
             text = f"Its own changeovers, runs and waits take {_hours(route_s)}, and {left}."
             return Cause("route", text, busiest, None, route_s - left_s)
         return Cause("changeovers", f"{has}. The rest goes on further changeovers and on waiting.", busiest)

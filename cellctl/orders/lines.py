@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 
 from cellctl.cell.book import Order
+from cellctl.cell.hours import OwnTime
 from cellctl.cell.model import Cell, Part
 
 
@@ -17,6 +18,8 @@ class Line:
     quantity: int
     order: Order | None = None
     """None for a day's forecast."""
+    rests_s: float = 0.0
+    """The working time before it is due in which its pieces must be resting already."""
 
 
 class WorkClock:
@@ -26,7 +29,13 @@ class WorkClock:
         self.zone = cell.calendar.zone if cell.calendar else UTC
         self.from_s = from_s
         """Unix time."""
-        self._calendar = cell.calendar
+        self._calendar, self._parts = cell.calendar, cell.parts
+        self.own = {
+            machine.name: OwnTime(cell.calendar, machine.calendar, from_s)
+            for machine in cell.working_machines
+            if machine.calendar
+        }
+        """Of the machines that have hours of their own."""
         self._known: dict[date, float] = {}
 
     def work_s(self, unix_s: float) -> float:
@@ -45,13 +54,19 @@ class WorkClock:
             self._known[due] = self.work_s(self.unix_s(due))
         return self._known[due]
 
+    def line(self, part: str, due: date | None, quantity: int, order: Order | None = None) -> Line:
+        """Pieces rest through nights and weekends too."""
+        due_s, wait_s = self.due_s(due), self._parts[part].wait_after_s
+        rests_s = due_s - self.work_s(self.unix_s(due) - wait_s) if due and wait_s else wait_s
+        return Line(part, due_s, quantity, order, rests_s)
+
     def day_of(self, unix_s: float) -> date:
         return datetime.fromtimestamp(unix_s, self.zone).date()
 
 
 def order_lines(orders: Iterable[Order], clock: WorkClock) -> list[Line]:
     """In the order in which they are served: by due time, then by priority, then as they are listed."""
-    lines = [Line(order.part, clock.due_s(order.due), order.quantity, order) for order in orders]
+    lines = [clock.line(order.part, order.due, order.quantity, order) for order in orders]
 
     def turn(line: Line) -> tuple[float, float, float]:
         assert line.order is not None
@@ -90,10 +105,10 @@ def _forecast(
         ]
         left = max(0.0, 1 - ordered[part.name, week] / sum(wanted)) if any(wanted) else 0.0
         for day, pieces in zip(days, wanted, strict=True):
-            if (due_s := clock.due_s(day)) > 0:
+            if clock.due_s(day) > 0:
                 so_far += pieces * left
                 if (whole := math.floor(so_far + 1e-6)) > shipped:
-                    yield Line(part.name, due_s, whole - shipped)
+                    yield clock.line(part.name, day, whole - shipped)
                     shipped = whole
 
 

@@ -56,13 +56,12 @@ class Load:
     """It counts one changeover for each step, and the longer one between families once for each family."""
 
     def __init__(
-        self, machine: Machine, set_up_for: str | None, left_s: Vector, day_s: float, early_s: float
+        self, machine: Machine, set_up_for: str | None, left_s: Vector, until_late_s: Vector, day_s: float
     ) -> None:
         self.machine, self.works = machine, list[Work]()
         self._set_up_for = machine.by_name.get(set_up_for or "")
-        self._left_s, self._day_s = [max(0.0, it + early_s) for it in left_s], day_s
-        """Until the orders themselves are late."""
-        self._weights = [1 / (max(0.0, it) + day_s) for it in left_s]
+        self._left_s, self._day_s = until_late_s, day_s
+        self._weights = [1 / (it + day_s) for it in left_s]
         self._busy_s = [0.0] * len(left_s)
         self.cost, self.late_s = self._figures(self._busy_s)
 

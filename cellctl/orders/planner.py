@@ -9,7 +9,7 @@ from cellctl.cell.model import Cell
 from cellctl.orders.assignment import assign
 from cellctl.orders.backward import Dated, Dates, Shares, Want, work_backwards
 from cellctl.orders.floor import Floor
-from cellctl.orders.lines import Line
+from cellctl.orders.lines import Line, WorkClock
 from cellctl.orders.netting import Netting, RouteStep
 from cellctl.orders.sources import Sources
 from cellctl.orders.tools import grant
@@ -35,8 +35,9 @@ class Plan:
 
 
 class Planner:
-    def __init__(self, cell: Cell) -> None:
-        self._cell, self._sources = cell, Sources(cell)
+    def __init__(self, cell: Cell, clock: WorkClock) -> None:
+        """All its times are that clock's, also in the needs of a machine that has hours of its own."""
+        self._cell, self._sources, self._own = cell, Sources(cell), clock.own
         self._budgets = {machine.name: budget_for_orders(machine) for machine in cell.working_machines}
 
     def plan(
@@ -53,7 +54,7 @@ class Planner:
 
         def dates(wants: list[Want], shares: Shares) -> Dates:
             return work_backwards(
-                cell, Netting(cell, self._sources, stock, floor), wants, self._budgets, shares
+                cell, Netting(cell, self._sources, stock, floor), wants, self._budgets, shares, self._own
             )
 
         shares: Shares = {
@@ -66,7 +67,7 @@ class Planner:
             # Safety stock is due last here, so that it takes no machine from an order.
             last_s = max([now_s, *(due_s for due_s, _, _ in wants)])
             unassigned = dates([*wants, *((last_s, part, pieces) for _, part, pieces in safety)], {})
-            shares = {**shares, **assign(cell, unassigned.by_step, floor, now_s, before or {})}
+            shares = {**shares, **assign(cell, unassigned.by_step, floor, now_s, before or {}, self._own)}
         ordered = dates(wants, shares)
         stocked = dates([*safety, *wants], shares) if safety else ordered
         work, more = _curves(ordered), _curves(stocked)
@@ -97,7 +98,7 @@ class Planner:
         wants: Counter[tuple[float, str]] = Counter()
         for line in lines:
             part, priority = self._cell.parts[line.part], line.order.priority if line.order else None
-            by_s = line.due_s - part.early_s - part.wait_after_s
+            by_s = line.due_s - part.early_s - line.rests_s
             wants[by_s - (0.0 if priority is None else sooner_s[priority]), line.part] += line.quantity
         return [(due_s, part, pieces) for (due_s, part), pieces in wants.items()]
 

@@ -51,6 +51,8 @@ class Budget:
 def budget_of(machine: Machine) -> Budget | None:
     """None where it would hold no changeover back."""
     spare, share, per_s = 1 - machine.load, machine.changeover_share, machine.changeovers_per_s
+    if machine.setters is not None and machine.setters.share and machine.waits_for_setters:
+        share = min(share or 1.0, machine.setters.share)
     factor = max(1.0, spare / (_OF_BUDGET * share) if share else 1.0)
     least_s = spare / (_OF_BUDGET * per_s) if per_s else 0.0
     return (

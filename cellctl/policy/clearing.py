@@ -28,6 +28,9 @@ class Clearing(Policy):
         self._machine = rule.machine
         self._supervised = supervised
         self.cycle_s = max(rule.cycle_s(), _cycle_with_racks_s(rule))
+        if (setters := rule.machine.setters) is not None:
+            waits_s = len(rule.machine.operations) * setters.delay_s
+            self.cycle_s = max(self.cycle_s, waits_s / (1 - rule.machine.load))
         self._rackfuls = {
             b.operation: b.capacity // b.per_piece
             for b in rule.machine.buffers

@@ -1,15 +1,13 @@
 """What a planner asks of one machine."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
-from cellctl.cell.model import Machine, Operation
+from cellctl.cell.model import USUAL_SHARE, Machine, Operation
 from cellctl.policy.budget import Budget, budget_of
 
 Curve = tuple[tuple[float, int], ...]
 """Rising pairs: by this working time, so many pieces in all, counted from the first that was ever made."""
-USUAL_SHARE = 0.1
-"""Of a machine's time, for changeovers, where the cell file sets no budget."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +22,14 @@ class Needs:
     def total(self, operation: str) -> int:
         curve = self.with_safety_stock.get(operation) or self.orders.get(operation)
         return curve[-1][1] if curve else 0
+
+    def on_clock(self, time_s: Callable[[float], float]) -> "Needs":
+        """With each due time as another clock has it."""
+        orders, stocked = (
+            {name: tuple((time_s(due_s), total) for due_s, total in curve) for name, curve in curves.items()}
+            for curves in (self.orders, self.with_safety_stock)
+        )
+        return replace(self, orders=orders, with_safety_stock=stocked)
 
 
 def budget_for_orders(machine: Machine) -> Budget:

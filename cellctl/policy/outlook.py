@@ -24,6 +24,9 @@ class Outlook:
 
     def __init__(self, machine: Machine, open_needs: Mapping[str, Curve], made: Mapping[str, int]) -> None:
         self._machine, self._open, self._made = machine, open_needs, made
+        self._setter_s = machine.setters.delay_s if machine.setters else 0.0
+        self._night_s = machine.setters.longest_off_s if machine.setters else 0.0
+        """Any one changeover may just miss its crew."""
         self._work: list[tuple[float, float, str]] = []
         """Each need's due time, its work and its operation, by due time."""
         for name, curve in open_needs.items():
@@ -68,7 +71,7 @@ class Outlook:
 
     def slack_s(self, now_s: float, current: str | None, cover_s: float, but_for: str | None = None) -> float:
         """The least spare time before any due date, with a changeover for each operation in every cover."""
-        machine, least_s, free_s = self._machine, math.inf, now_s
+        machine, least_s, free_s = self._machine, math.inf, now_s + self._night_s
         covered_s = {current: now_s + cover_s} if current else {}
         of_family = {machine.by_name[current].family: current} if current else {}
         before = current
@@ -78,7 +81,7 @@ class Outlook:
             if due_s > covered_s.get(name, -math.inf):
                 family = machine.by_name[name].family
                 kin = of_family.get(family, before) if family else before
-                free_s += machine.changeover_s(None if kin == name else kin, name)
+                free_s += machine.changeover_s(None if kin == name else kin, name) + self._setter_s
                 covered_s[name], before = due_s + cover_s, name
                 of_family[family] = name
             free_s += work_s
@@ -88,10 +91,10 @@ class Outlook:
 
     def slack_of_whole_runs_s(self, now_s: float, current: str | None, cover_s: float) -> float:
         """The same if each operation's next run, in the order in which they run out, clears its cover."""
-        machine, least_s = self._machine, math.inf
+        machine, least_s, now_s = self._machine, math.inf, now_s + self._night_s
         for name in sorted(self._open, key=self.runs_out_s):
             time_s, due_s = machine.by_name[name].time_s, self.runs_out_s(name)
-            now_s += machine.changeover_s(current, name)
+            now_s += machine.changeover_s(current, name) + self._setter_s * (name != current)
             least_s = min(least_s, due_s - now_s - self.pieces_by(name, due_s) * time_s)
             now_s, current = now_s + self.pieces_by(name, due_s + cover_s) * time_s, name
         return least_s

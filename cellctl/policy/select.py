@@ -27,6 +27,6 @@ def policy_for(machine: Machine, bounds: Mapping[str, int], needs: Needs) -> Pol
 def _of_rates(rule: Rule, bounds: Mapping[str, int]) -> Policy:
     if len(rule.real.operations) == 1:
         return Dedicated(rule)
-    if rule.real.policy == "backoff":
+    if rule.real.policy_name == "backoff":
         return Backoff(rule, bounds)
-    return Clearing(rule, supervised=rule.real.policy == "supervised")
+    return Clearing(rule, supervised=rule.real.policy_name == "supervised")

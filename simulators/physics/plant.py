@@ -8,10 +8,12 @@ from collections import deque
 from collections.abc import Callable
 from random import Random
 
+from cellctl.cell.calendar import Calendar
 from cellctl.cell.graph import components
 from cellctl.cell.model import Cell, Operation, Period
 from cellctl.cell.outlets import routing_of
 from simulators.physics.agenda import Agenda
+from simulators.physics.crews import CrewAtWork, Window, always
 from simulators.physics.lumps import Lumps, Source, Stream
 from simulators.physics.racks import FULL_STORE, Rack, Stock
 from simulators.physics.routing import Router
@@ -23,7 +25,10 @@ from simulators.scenario import Breakdown, ScenarioFile, Stop
 
 
 class Plant:
-    """`working_s` turns the scenario's times, which are read off the wall clock, into the plant's."""
+    """`working_s` turns the scenario's times, which are read off the wall clock, into the plant's.
+
+    `window_of` says when a machine's or a crew's own hours are. Without it, all are always at work.
+    """
 
     def __init__(
         self,
@@ -32,6 +37,7 @@ class Plant:
         seed: int,
         working_s: Callable[[float], float] = float,
         lumps: bool = False,
+        window_of: Callable[[Calendar], Window] | None = None,
     ) -> None:
         self.cell = cell
         self._working_s = working_s
@@ -62,6 +68,8 @@ class Plant:
             self.routers[name] = Router(part, self.stock, self.racks, self.routers.__getitem__, random)
             if cell.for_orders:
                 self.routers[name].picks = deque()
+            elif part.wait_after_s:
+                self.routers[name].rest_with(agenda)
         self.supplies = {
             name: Supply(
                 self.routers[name],
@@ -85,6 +93,19 @@ class Plant:
                 self.lumps,
             )
             for machine in cell.working_machines
+        }
+        self.windows = {
+            name: window_of(it.calendar) if window_of and it.calendar else always
+            for name, it in cell.machines.items()
+        }
+        self.crews = {
+            name: CrewAtWork(
+                crew.size,
+                window_of(crew.calendar) if window_of and crew.calendar else always,
+                {self.stations[it]: self.windows[it] for it in crew.machines if it in self.stations},
+                agenda,
+            )
+            for name, crew in cell.crews.items()
         }
         self.tools = ToolRoom(cell, self.stations)
         self._fill(scenario)

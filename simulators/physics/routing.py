@@ -7,6 +7,7 @@ from random import Random
 from typing import Generic, TypeVar
 
 from cellctl.cell.model import Part
+from simulators.physics.agenda import Agenda
 from simulators.physics.racks import Rack, Stock
 
 T = TypeVar("T")
@@ -63,6 +64,8 @@ class Router:
     ) -> None:
         self.part = part
         self.produced = 0
+        self.resting = 0
+        """Of those, the ones that can't ship yet."""
         self.left = 0
         """Pieces that left the cell as this part."""
         self.stock = stock
@@ -80,6 +83,21 @@ class Router:
         """With orders: where so many of a component's next pieces go. With None, or no pick, they leave."""
         self.on_leave: Callable[[int, float, float], None] | None = None
         """Told of the pieces that leave, and the times of the first and the last."""
+
+    def rest_with(self, agenda: Agenda) -> None:
+        """Pieces stay in the cell, and in its stock, for the part's `wait_after`."""
+
+        def stay(pieces: int, first_s: float, last_s: float) -> None:
+            self.resting += pieces
+            self.stock.add((first_s + last_s) / 2, pieces, pieces * self.part.holding_cost)
+            at_s = (first_s + last_s) / 2 + self.part.wait_after_s
+            agenda.book(max(at_s, agenda.now_s), go, (pieces, at_s))
+
+        def go(now_s: float, rested: tuple[int, float]) -> None:
+            self.resting -= rested[0]
+            self.stock.add(rested[1], -rested[0], -rested[0] * self.part.holding_cost)
+
+        self.on_leave = stay
 
     def follow_demand(self, part: Part, demanded: float) -> None:
         """Pieces that were demanded before go where they were meant to, however late they come."""

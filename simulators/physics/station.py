@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 from heapq import heappush
-from typing import Literal, get_args
+from typing import TYPE_CHECKING, Literal, get_args
 
 from cellctl.cell.model import Machine
 from cellctl.control.handshake import COMPLETE, EMPTY, Ending
@@ -14,7 +14,12 @@ from simulators.physics.racks import Rack, Stock
 from simulators.physics.run_lump import RunLump
 from simulators.physics.tooling import Tooling
 
-Activity = Literal["idle", "changeover", "running", "starved", "blocked", "down", "no_room"]
+if TYPE_CHECKING:
+    from simulators.physics.crews import CrewAtWork
+
+Activity = Literal[
+    "idle", "changeover", "running", "starved", "blocked", "down", "no_room", "off", "no_setter"
+]
 _INSTANT_S = 1e-6
 """Starving for less than this is two events at one instant, taken in the wrong order."""
 
@@ -22,12 +27,46 @@ _INSTANT_S = 1e-6
 class Station:
     # With more than 30 attributes CPython stops sharing an instance's keys, and the inner loop slows down.
     __slots__ = (
-        "_agenda", "_blocked_s", "_blocker", "_ending", "_halts", "_load", "_lump", "_lumps",
-        "_on_piece_done", "_paused", "_pending", "_quota", "_run_ends_s", "_seconds", "_starve_s",
-        "_starved_s", "_stock", "_timer", "_to_start", "_tooling", "_vary", "activity", "blocked_by",
-        "blocked_since_s", "changing_to", "last_pieces", "machine", "made", "on_activity", "on_change",
+        "_agenda",
+        "_blocked_s",
+        "_blocker",
+        "_changeover_s",
+        "_ending",
+        "_halts",
+        "_load",
+        "_lump",
+        "_lumps",
+        "_on_piece_done",
+        "_paused",
+        "_pending",
+        "_quota",
+        "_run_ends_s",
+        "_seconds",
+        "_starve_s",
+        "_starved_s",
+        "_stock",
+        "_timer",
+        "_to_start",
+        "_tooling",
+        "_vary",
+        "activity",
+        "blocked_by",
+        "blocked_since_s",
+        "changing_to",
+        "crew",
+        "last_pieces",
+        "machine",
+        "made",
+        "on_activity",
+        "on_change",
         "on_change_over",
-        "on_end", "on_last_pieces", "refused", "set_up_for", "setups", "since_s", "toolings",
+        "on_end",
+        "on_last_pieces",
+        "refused",
+        "set_up_for",
+        "setups",
+        "since_s",
+        "toolings",
     )  # fmt: skip
 
     def __init__(
@@ -45,6 +84,8 @@ class Station:
         self.on_change: Callable[[float], None] = lambda now_s: None
         """Called when the machine goes down or is blocked, and when that is over."""
         self.on_change_over: Callable[[float, Station, str], None] | None = None
+        self.crew: CrewAtWork | None = None
+        self._changeover_s = 0.0
         self.last_pieces = 0
         self.on_last_pieces: Callable[[float], None] = lambda now_s: None
         """Called when one of so many last pieces of a quota has been made."""
@@ -104,7 +145,7 @@ class Station:
 
     @property
     def is_changing_over(self) -> bool:
-        return (self._paused[0] if self._halts else self.activity) == "changeover"
+        return (self._paused[0] if self._halts else self.activity) in ("changeover", "no_setter")
 
     @property
     def pieces_in_hand(self) -> int:
@@ -120,14 +161,24 @@ class Station:
             self.on_change_over(now_s, self, operation)
         time_s = self.machine.changeover_s(self.set_up_for, operation) * (self._vary(1) if self._vary else 1)
         self.set_up_for, self.changing_to = None, operation
+        self._changeover_s = delay_s + time_s
+        if self.crew is None:
+            self.begin_changeover(now_s, now_s + delay_s + time_s)
+        else:
+            self._become("no_setter", now_s)
+            self.crew.call(now_s, self)
+
+    def begin_changeover(self, now_s: float, until_s: float | None = None) -> None:
         self.setups += 1
         self._become("changeover", now_s)
-        self._book(now_s + delay_s + time_s, self._changed_over)
+        self._book(now_s + self._changeover_s if until_s is None else until_s, self._changed_over)
 
     def _changed_over(self, now_s: float, timer: int) -> None:
         if timer == self._timer:
             self.set_up_for = self.changing_to
             self._end(now_s, COMPLETE)
+            if self.crew is not None:
+                self.crew.release(now_s)
 
     def run(self, now_s: float, quota: int, starve_s: float, delay_s: float = 0.0) -> None:
         assert self.set_up_for is not None
@@ -157,6 +208,11 @@ class Station:
         if self.activity == ("idle" if waits else "no_room"):
             self._become("no_room" if waits else "idle", now_s)
 
+    def keep_hours(self, now_s: float, is_on: bool) -> None:
+        """Outside its hours an idle machine is off."""
+        if self.activity in (("off",) if is_on else ("idle", "no_room")):
+            self._become("idle" if is_on else "off", now_s)
+
     def halt(self, now_s: float) -> None:
         if self._lump is not None:
             self._lump.end(now_s)
@@ -178,6 +234,8 @@ class Station:
             self._go_on(now_s)
         elif activity == "blocked":
             self._unload(now_s)
+        elif activity == "no_setter" and self.crew is not None:
+            self.crew.look(now_s)
         elif self._pending is not None:
             self._book(self._pending[0] + now_s - halted_s, self._pending[1])
         self.on_change(now_s)

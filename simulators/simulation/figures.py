@@ -95,7 +95,7 @@ class Figures:
         return self._owed_marks[-1] + owed * since_mark_s
 
     def _produced_so_far(self) -> dict[str, int]:
-        produced = {name: router.produced for name, router in self._plant.routers.items()}
+        produced = {name: router.produced - router.resting for name, router in self._plant.routers.items()}
         for tooling, buffer in self._drawn:
             produced[buffer.part] += buffer.for_pieces(tooling.taken)
         return produced
@@ -193,4 +193,8 @@ class Figures:
         spent = {f"{what}_s": round(s - before[what], 3) for what, s in station.seconds(now_s).items()}
         if not self._plant.cell.outlets:
             del spent["no_room_s"]
+        if not any(machine.calendar for machine in self._plant.cell.machines.values()):
+            del spent["off_s"]
+        if not self._plant.cell.crews:
+            del spent["no_setter_s"]
         return {"setups": station.setups - self._setups[name], **spent}

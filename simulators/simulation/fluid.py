@@ -41,7 +41,9 @@ def _beyond_model(cell: Cell) -> str | None:
 def is_the_papers_model(cell: Cell, scenario: ScenarioFile) -> bool:
     """Then a simulation of single pieces is what the continuous model is checked against."""
     plain = not any(buffer.capacity or buffer.transport_s for buffer in cell.buffers.values())
-    return plain and not cell.calendar and scenario == no_scenario() and not _beyond_model(cell)
+    return (
+        plain and not (cell.has_dates or cell.crews) and scenario == no_scenario() and not _beyond_model(cell)
+    )
 
 
 def _only_machine(cell: Cell) -> Machine:

@@ -3,7 +3,7 @@
 from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 from cellctl.cell.book import Book
 from cellctl.cell.units import WEEK_S
@@ -38,7 +38,7 @@ class Planning:
         self._plant, self._book, self._timeline, self._look, self._tell = plant, book, timeline, look, tell
         self._clock = clock = WorkClock(plant.cell, timeline.wall_s)
         self._ends_s = clock.from_s + duration_s
-        self._planner = Planner(plant.cell)
+        self._planner = Planner(plant.cell, clock)
         forecast = forecast_lines(plant.cell, book.orders, clock, self._ends_s + FORECAST_S)
         lines = sorted([*order_lines(book.orders, clock), *forecast], key=lambda line: line.due_s)
         self.shipping = Shipping(plant, lines, book.stock, timeline.plant_at_s)
@@ -124,7 +124,8 @@ class Planning:
                 station.toolings[station.set_up_for].operation.buffers if station.set_up_for else ()
             ):
                 waiting[buffer.name] += buffer.for_pieces(station.pieces_in_hand)
-            if job is not None and (job.begun or work is not None):
+            is_on = plant.windows[name](plant.agenda.now_s)[0]
+            if job is not None and ((job.begun and is_on) or work is not None):
                 done = job.made + (work.made if work else 0)
                 running[name] = Running(job.operation, done, max(0, (job.quota or 0) - done))
         return Floor(made, waiting, {name: it.set_up_for for name, it in plant.stations.items()}, running)
@@ -176,6 +177,9 @@ class Planning:
         line, order, done_s = shipment.line, shipment.line.order, shipment.done_s
         assert order is not None
         done = None if done_s is None else self._timeline.moment(self._timeline.working_at_s(done_s))
+        if done and done_s:  # Opening stock has rested.
+            rested = done.astimezone(UTC) + timedelta(seconds=self._plant.cell.parts[line.part].wait_after_s)
+            done = rested.astimezone(done.tzinfo)
         return {
             "order": order.number,
             "part": line.part,

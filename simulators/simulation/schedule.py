@@ -6,7 +6,7 @@ from typing import Literal
 
 from simulators.physics.station import Activity, Station
 
-Kind = Literal["changeover", "run", "down", "blocked", "no_room"]
+Kind = Literal["changeover", "run", "down", "blocked", "no_room", "no_setter", "off"]
 _INSTANT_S = 1e-6
 
 
@@ -44,7 +44,7 @@ class Schedule:
             self._holdup.end_s = now_s
             _add(self._holdups, self._holdup)
             self._holdup = None
-        if activity in ("down", "blocked", "no_room"):
+        if activity in ("down", "blocked", "no_room", "no_setter", "off"):
             self._holdup = self._holdup or Row(station.machine.name, "", activity, now_s, now_s)
         elif activity == "idle":
             if self._open is not None:

@@ -15,7 +15,7 @@ class Shipment:
     after: int
     """The pieces that its part's earlier lines take."""
     done_s: float | None = None
-    """When its last piece could ship."""
+    """When its last piece was made, or 0 if it was in stock."""
     short: int | None = None
     """At its due time. None before then."""
 
@@ -23,31 +23,30 @@ class Shipment:
 class Dock:
     """One part's."""
 
-    def __init__(self, on_hand: int, wait_s: float) -> None:
+    def __init__(self, on_hand: int) -> None:
         self.shipments: list[Shipment] = []
         self.pieces = on_hand
         """All that have been in stock, less those that went to assemblies."""
         self.due = 0
         """The pieces of the lines that have fallen due."""
-        self.wait_s = wait_s
         self._done = 0
 
     def add(self, line: Line) -> Shipment:
         last = self.shipments[-1] if self.shipments else None
         self.shipments.append(Shipment(line, last.after + last.line.quantity if last else 0))
-        self._finish(0, 0.0, 0.0, 0.0)
+        self._finish(0, 0.0, 0.0)
         return self.shipments[-1]
 
     def receive(self, pieces: int, first_s: float, last_s: float) -> None:
         self.pieces += pieces
-        self._finish(pieces, first_s, last_s, self.wait_s)
+        self._finish(pieces, first_s, last_s)
 
-    def _finish(self, pieces: int, first_s: float, last_s: float, wait_s: float) -> None:
+    def _finish(self, pieces: int, first_s: float, last_s: float) -> None:
         while self._done < len(self.shipments):
             shipment = self.shipments[self._done]
             if (spare := self.pieces - shipment.after - shipment.line.quantity) < 0:
                 return
-            shipment.done_s = last_s - spare * (last_s - first_s) / max(1, pieces - 1) + wait_s
+            shipment.done_s = last_s - spare * (last_s - first_s) / max(1, pieces - 1)
             self._done += 1
 
     def take_out(self, pieces: int) -> None:
@@ -68,18 +67,16 @@ class Shipping:
         """`lines` are in the order in which they are served. `plant_s` turns their times into the plant's."""
         self._stocks: list[int] = []
         self._plant = plant
-        self.docks = {
-            name: Dock(stock.get(name, 0), it.wait_after_s) for name, it in plant.cell.parts.items()
-        }
+        self.docks = {name: Dock(stock.get(name, 0)) for name in plant.cell.parts}
         self.shipments = [self.docks[line.part].add(line) for line in lines]
         for name, dock in self.docks.items():
             plant.routers[name].on_leave = dock.receive
         for due_s, group in groupby(self.shipments, key=lambda it: it.line.due_s):
             shipments = list(group)
-            for wait_s in {self.docks[it.line.part].wait_s for it in shipments}:
-                its = [it for it in shipments if self.docks[it.line.part].wait_s == wait_s]
+            for rests_s in {it.line.rests_s for it in shipments}:
+                its = [it for it in shipments if it.line.rests_s == rests_s]
                 # A moment later, so that a piece that is finished just then counts.
-                plant.agenda.book(max(0.0, plant_s(due_s) - wait_s + 1e-6), self.note_shortage, its)
+                plant.agenda.book(max(0.0, plant_s(due_s - rests_s) + 1e-6), self.note_shortage, its)
             plant.agenda.book(max(0.0, plant_s(due_s)), self._fall_due, shipments)
 
     def note_shortage(self, now_s: float, shipments: list[Shipment]) -> None:

@@ -1,9 +1,12 @@
 """How the plant's working time lies in calendar time."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime, time, tzinfo
 
+from cellctl.cell.calendar import Calendar
+from cellctl.cell.hours import OwnTime
 from cellctl.cell.model import Cell
 from cellctl.errors import InputError
 from simulators.scenario import ScenarioFile
@@ -92,6 +95,20 @@ class Timeline:
 
     def plant_s(self, elapsed_s: float) -> float:
         return self.plant_at_s(self.working_s(elapsed_s))
+
+    def window_of(self, own: Calendar) -> Callable[[float], tuple[bool, float]]:
+        """For a machine or a crew: whether it is at work at a time of the plant's, and until when."""
+        own_time = OwnTime(self.calendar, own, self.wall_s)
+        known = (math.inf, False, math.inf)
+
+        def window(plant_s: float) -> tuple[bool, float]:
+            nonlocal known
+            if not known[0] <= plant_s < known[2] - 1e-6:
+                is_on, until_s = own_time.window(self.working_at_s(plant_s))
+                known = (plant_s, is_on, self.plant_at_s(until_s))
+            return known[1:]
+
+        return window
 
     def working_at_s(self, plant_s: float) -> float:
         return plant_s + sum(lasts_s for at_s, lasts_s in self.shutdowns if at_s <= plant_s)

@@ -7,10 +7,11 @@ from functools import cache
 from heapq import heappush
 from itertools import chain, islice
 
-from cellctl.analysis.bounds import buffer_bounds, period_figures
+from cellctl.analysis.bounds import buffer_bounds, period_figures, steady_bounds
 from cellctl.analysis.loads import require_capacity
 from cellctl.analysis.periods import controller_bounds
 from cellctl.cell.book import Book
+from cellctl.cell.hours import OwnTime
 from cellctl.cell.model import Cell, Machine
 from cellctl.control.core import Controller
 from cellctl.control.demand_change import take_up_demand
@@ -19,6 +20,7 @@ from cellctl.control.handshake import RUN, STOP, Command, following
 from cellctl.control.inputs import Inputs, Now, Settings
 from cellctl.control.state import State, Step, first_state
 from cellctl.policy.needs import Needs
+from simulators.physics.crews import Window, always
 from simulators.physics.plant import Plant
 from simulators.physics.station import Station
 from simulators.plc import SoftPlc
@@ -63,22 +65,51 @@ class VirtualLink:
         """Its name at the racks, where its machine may be waiting too."""
         self._wake_from: Mapping[str, int] = {}
         self._alarm_s = math.inf
+        cell, timeline = simulation.cell, simulation.timeline
+        clock = cell.clock_of(machine) if machine.calendar else None
+        self._own_time = clock and OwnTime(cell.calendar, clock, timeline.wall_s)
+        self._windows = [
+            simulation.plant.windows[machine.name],
+            station.crew.window if station.crew else always,
+        ]
+        """The machine's hours, and its crew's."""
+        self._keeps_hours = self._windows != [always, always]
+        for window in self._windows if self._keeps_hours else ():
+            self._at_change_of_shift(0.0, window)
         self.wake(0.0)
+
+    def _at_change_of_shift(self, now_s: float, window: Window) -> None:
+        if now_s:
+            self.scan(now_s)
+        if (next_s := window(now_s)[1]) < math.inf:
+            self._agenda.book(next_s, self._at_change_of_shift, window)
+
+    def _work_s(self, now_s: float) -> float:
+        cell_s = now_s + self._simulation.work_lead_s
+        return self._own_time.own_s(cell_s) if self._own_time else cell_s
 
     def _controller(self, machine: Machine, bounds: Bounds) -> Controller:
         own, steady = ({b.name: it[b.name] for b in machine.buffers if b.name in it} for it in bounds)
         return Controller(
-            machine, Settings(self._recipes, bounds=own, steady_bounds=steady, answer_s=math.inf)
+            machine,
+            Settings(
+                self._recipes,
+                bounds=own,
+                steady_bounds=steady,
+                answer_s=math.inf,
+                setter_queue_s=machine.setters.queue_s if machine.setters else 0.0,
+            ),
         )
 
     def follow_demand(self, now_s: float, cell: Cell, bounds: Bounds) -> None:
         before = self.controller.machine
         self.controller = controller = self._controller(cell.machines[before.name], bounds)
-        work_s = now_s + self._simulation.work_lead_s
+        work_s = self._work_s(now_s)
         self.state = controller.adopt(take_up_demand(self.state, before, controller.machine, work_s))
         self.wake(now_s)
 
     def follow_needs(self, now_s: float, needs: Needs) -> None:
+        needs = needs.on_clock(self._own_time.own_s) if self._own_time else needs
         if needs != self.controller.settings.needs:
             self.controller = Controller(
                 self.controller.machine, replace(self.controller.settings, needs=needs)
@@ -116,6 +147,11 @@ class VirtualLink:
         inputs, now = self._inputs, self._now
         now.link_s, now.work_s = now_s + simulation.link_lead_s, now_s + simulation.work_lead_s
         now.working = simulation.working
+        if self._keeps_hours:
+            is_on, setters_on = (window(now_s)[0] for window in self._windows)
+            now.work_s, now.working = self._work_s(now_s), now.working and is_on
+            now.setters_off = station.crew is not None and not (is_on and setters_on)
+            station.keep_hours(now_s, is_on)
         if due is not None:  # Rounding must not wake a controller a moment before the time that it asked for.
             now.link_s, now.work_s = max(now.link_s, due.link_s), max(now.work_s, due.work_s)
         inputs.plc, counts, inputs.dips = plc.status(now_s), inputs.counts, {}
@@ -156,7 +192,10 @@ class VirtualLink:
     def _set_alarm(self, now_s: float, step: Step) -> None:
         simulation = self._simulation
         by_link_s = math.inf if step.wake_link_s is None else step.wake_link_s - simulation.link_lead_s
-        by_work_s = math.inf if step.wake_work_s is None else step.wake_work_s - simulation.work_lead_s
+        by_work_s = math.inf if step.wake_work_s is None else step.wake_work_s
+        if self._own_time and by_work_s < math.inf:
+            by_work_s = self._own_time.cell_s(by_work_s)
+        by_work_s -= simulation.work_lead_s
         if (at_s := max(now_s, min(by_link_s, by_work_s))) < self._alarm_s:
             self._alarm_s = at_s
             link_first = by_link_s < by_work_s
@@ -233,7 +272,14 @@ class Simulation:
         self.cell = cell = self.timeline.reached(cell, duration_s)
         require_capacity(cell)
         lumps = lumps and not is_the_papers_model(cell, self.scenario)
-        self.plant = Plant(cell.at(self.timeline.wall_s), self.scenario, seed, self.timeline.working_s, lumps)
+        self.plant = Plant(
+            cell.at(self.timeline.wall_s),
+            self.scenario,
+            seed,
+            self.timeline.working_s,
+            lumps,
+            self.timeline.window_of,
+        )
         self._schedules: list[Schedule] = []
         self.figures = Figures(self.plant, self.start_s, self.end_s)
         self.room_waits = RoomWaits(self.plant, self.start_s) if cell.outlets else None
@@ -243,7 +289,9 @@ class Simulation:
         self.bounds = buffer_bounds(cell) if bounds is None else bounds
         self._book_break(0.0)  # Before the first scans, in case the simulation begins outside working time.
         self._figures_in = cache(lambda period: period_figures(cell.periods[period].cell))
-        limits = self._bounds_in(0) if cell.periods else (self.bounds, {})
+        limits = (
+            self._bounds_in(0) if cell.periods else (self.bounds, steady_bounds(cell) if self.bounds else {})
+        )
         self.links = {
             name: VirtualLink(self, station, limits) for name, station in self.plant.stations.items()
         }
@@ -299,7 +347,9 @@ class Simulation:
             link.follow_needs(now_s, needs[name])
 
     def _bounds_in(self, period: int) -> Bounds:
-        return controller_bounds(self._figures_in(period - 1) if period else None, self._figures_in(period))
+        before = self._figures_in(period - 1) if period else None
+        bounds, steady = controller_bounds(before, self._figures_in(period))
+        return bounds, steady_bounds(self.cell.periods[period].cell) or steady
 
     def _change_demand(self, now_s: float, period: int) -> None:
         cell, bounds = (

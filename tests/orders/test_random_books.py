@@ -8,25 +8,31 @@ from cellctl.analysis.lockups import lockups
 from cellctl.control.events import Decided
 from tests.policy.cells import stops
 from tests.simulation.rig import DAY, HOUR, simulation_of
-from tests.support.random_orders import book_for, cell_for_orders
+from tests.support.random_hours import check_hours, with_hours
+from tests.support.random_orders import START, book_for, cell_for_orders
 
 
 def check_seed(seed):
     """False for a cell of which `check` says that it can lock up."""
-    cell = cell_for_orders(seed)
-    book, forced = book_for(cell, seed), set()
+    cell, start = cell_for_orders(seed), START
+    if seed % 3 == 2:
+        cell, start = with_hours(cell, seed)
+    book, forced = book_for(cell, seed, start), set()
 
     def note(now_s, machine, event):
         if isinstance(event, Decided) and "rack is full" in event.reason:
             forced.add(event.operation)
 
     faults = stops((cell.working_machines[0].name, DAY, 9 * HOUR)) + '\nsplits = "random"' * (seed % 4 == 3)
-    simulation = simulation_of(cell, 40 * DAY, faults, seed=seed, book=book, listener=note, lumps=True)
+    simulation = simulation_of(
+        cell, 40 * DAY, f"start = {start}\n{faults}", seed=seed, book=book, listener=note, lumps=True
+    )
     simulation.keep_schedule()
     summary, rows = simulation.run(), [row for row in simulation.schedule() if row.is_work]
     assert summary["violations"] == 0
     assert sum(machine.get("blocked_s", 0) for machine in summary["machines"].values()) == 0
     check_tools(cell, rows)
+    check_hours(simulation)
     if lockups(cell):
         return False
     assert [row for row in summary["orders"]["rows"] if row["done_at"] is None] == []

@@ -43,7 +43,7 @@ def cell_for_orders(seed):
     )
 
 
-def book_for(cell, seed):
+def book_for(cell, seed, start=START):
     """Some lines are overdue, some come late, and some are for components or are covered by stock."""
     random = Random(f"book {seed}")
     parts = [
@@ -57,7 +57,7 @@ def book_for(cell, seed):
     ]
     orders = []
     for number in range(random.randint(1, 10)):
-        due = START + timedelta(days=random.randint(-1, 5))
+        due = start + timedelta(days=random.randint(-1, 5))
         received = random.choice([None, due - timedelta(days=2)])
         orders.append(Order(f"{number}", random.choice(parts), due, random.choice([1, 7, 60, 300]), received))
     return Book(tuple(orders), {name: random.randint(1, 80) for name in parts if random.random() < 0.3})
