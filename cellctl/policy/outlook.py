@@ -53,20 +53,27 @@ class Outlook:
 
     def cover_s(self, cost_s: Mapping[str, float], allowed_s: float, now_s: float) -> float:
         """The shortest with which all runs, at that cost for each, take no more. Or else the whole book."""
+        # Plain lists, since this search takes most of a decision's time with a large book.
+        needs = [
+            (cost_s[name], len(curve), [due_s if due_s > now_s else now_s for due_s, _ in curve])
+            for name, curve in self._open.items()
+        ]
 
-        def spent_s(cover_s: float) -> float:
+        def fits(cover_s: float) -> bool:
             total_s = 0.0
-            for name, curve in self._open.items():
+            for each_s, count, dues_s in needs:
                 at = 0
-                while at < len(curve):
-                    total_s += cost_s[name]
-                    at = bisect_right(curve, max(curve[at][0], now_s) + cover_s, at, key=_DUE)
-            return total_s
+                while at < count:
+                    total_s += each_s
+                    at = bisect_right(dues_s, dues_s[at] + cover_s, at)
+                if total_s > allowed_s:
+                    return False
+            return True
 
         low_s, high_s = 0.0, max(0.0, self.last_due_s - now_s)
         for _ in range(_HALVINGS if allowed_s > 0 else 0):
             middle_s = (low_s + high_s) / 2
-            low_s, high_s = (low_s, middle_s) if spent_s(middle_s) <= allowed_s else (middle_s, high_s)
+            low_s, high_s = (low_s, middle_s) if fits(middle_s) else (middle_s, high_s)
         return high_s
 
     def slack_s(self, now_s: float, current: str | None, cover_s: float, but_for: str | None = None) -> float:
