@@ -7,7 +7,7 @@ from cellctl.cell.names import some
 from cellctl.cell.schema import CELL_FORMAT, CellFile
 
 _FOR_RATES = ("policy", "rule", "wheel", "epsilon")
-_FOR_ORDERS = ("tool", "safety_stock", "early", "wait_after")
+_FOR_ORDERS = ("tool", "safety_stock", "early")
 
 
 def _file(cell: Cell) -> CellFile:

@@ -7,7 +7,7 @@ from itertools import accumulate
 from typing import Literal
 
 from cellctl.cell.model import Cell, Operation
-from cellctl.orders.lines import Line
+from cellctl.orders.lines import Line, WorkClock
 from cellctl.orders.planner import Plan
 from cellctl.orders.sources import Sources
 
@@ -44,21 +44,25 @@ class _Work:
 class Causes:
     """From a plan that was made at `now_s`."""
 
-    def __init__(self, cell: Cell, plan: Plan, now_s: float) -> None:
+    def __init__(self, cell: Cell, plan: Plan, now_s: float, clock: WorkClock) -> None:
+        self._own = clock.own
         self._cell, self._plan, self._now_s, self._sources = cell, plan, now_s, Sources(cell)
         self._machines = {it.name: _Work(cell, plan, it.operations) for it in cell.working_machines}
         users: dict[str, list[Operation]] = {}
         for operation in cell.operations.values():
             if operation.tool:
                 users.setdefault(operation.tool, []).append(operation)
+        self._fits = {tool: {it.machine for it in its} for tool, its in users.items()}
         self._tools = {tool: _Work(cell, plan, its) for tool, its in users.items()}
 
     def of(self, line: Line) -> Cause:
         cell, part, left_s = self._cell, self._cell.parts[line.part], line.due_s - self._now_s
-        by_s, operations = line.due_s - part.early_s - line.rests_s, self._operations(line.part)
-        busiest = max(
-            (it.machine for it in operations), key=lambda it: self._machines[it].by_s(by_s), default=None
-        )
+        by_s, operations = line.due_s - part.early_s - line.rests_s, self.operations(line.part)
+        missing_s = {
+            name: self._machines[name].by_s(by_s) - self._left_s(name, line.due_s)
+            for name in dict.fromkeys(it.machine for it in operations)
+        }
+        busiest = max(missing_s, key=missing_s.__getitem__, default=None)
         if left_s <= 0:
             return Cause("overdue", "It was due before there was any working time to make it.", busiest)
         if busiest is None:
@@ -67,26 +71,31 @@ class Causes:
         for operation in operations:  # A tool is the cause only if another machine could have helped.
             if (tool := operation.tool) and (operation.has_alternatives or tool in self._plan.awaited_tools):
                 work_s = self._tools[tool].by_s(by_s) / (copies := cell.tools.get(tool, 1))
-                if work_s > left_s:
+                # A later machine may lack even more.
+                if work_s > left_s and (work_s - left_s >= missing_s[busiest] or busiest in self._fits[tool]):
                     each = "is on one machine at a time" if copies == 1 else f"has {copies} copies"
                     text = f"Tool {tool} {each}. What is due by then takes it {_hours(work_s)}, and {left}."
                     return Cause("tool", text, operation.machine, tool, work_s - left_s)
-        work_s = self._machines[busiest].by_s(by_s)
-        has = f"{busiest} has {_hours(work_s)} of work due by then, and {left}"
-        if work_s > left_s:
+        work_s, own_s = self._machines[busiest].by_s(by_s), self._left_s(busiest, line.due_s)
+        has = f"{busiest} has {_hours(work_s)} of work due by then, and {_hours(own_s)} are left"
+        if work_s > own_s:
             return Cause(
-                "machine", f"{has}: {_hours(work_s - left_s)} are missing.", busiest, None, work_s - left_s
+                "machine", f"{has}: {_hours(work_s - own_s)} are missing.", busiest, None, work_s - own_s
             )
         if (route_s := self._route_s(line.part, line.quantity) + line.rests_s) > left_s:
             text = f"Its own changeovers, runs and waits take {_hours(route_s)}, and {left}."
             return Cause("route", text, busiest, None, route_s - left_s)
         return Cause("changeovers", f"{has}. The rest goes on further changeovers and on waiting.", busiest)
 
+    def _left_s(self, machine: str, until_s: float) -> float:
+        own = self._own.get(machine)
+        return own.own_s(until_s) - own.own_s(self._now_s) if own else until_s - self._now_s
+
     def _before(self, part: str) -> list[str]:
         main = self._sources.main.get(part)
         return [main] if main else list(self._cell.parts[part].inputs)
 
-    def _operations(self, part: str) -> list[Operation]:
+    def operations(self, part: str) -> list[Operation]:
         """Those that have work for it, or for what it is made from."""
         parts = [part]
         for name in parts:

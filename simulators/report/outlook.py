@@ -26,7 +26,7 @@ def outlook_page(cell: Cell, outlook: Outlook, account: Sequence[str]) -> str:
     late = [row for row in rows if row["short"]]
     weeks = next(iter(outlook.loads.values()))[:_MOST_WEEKS]
     loads = {
-        name: sum(it.running_s + it.changeover_s for it in its) / (outlook.end_s or 1.0)
+        name: sum(it.running_s + it.changeover_s for it in its) / (sum(it.available_s for it in its) or 1.0)
         for name, its in outlook.loads.items()
     }
     busiest = sorted(loads, key=lambda name: -loads[name])
@@ -79,7 +79,11 @@ def _behind(weeks: Sequence[Week]) -> list[bool]:
 def _culprit(cause: dict[str, str]) -> str:
     if cause["kind"] == "tool":
         return f"tool {cause['tool']}"
-    others = {"overdue": "already overdue", "route": "too little time for the route", "stuck": "full racks"}
+    others = {
+        "overdue": "already overdue",
+        "route": "too little time for the route",
+        "stuck": "work comes to a stop",
+    }
     return others.get(cause["kind"]) or cause["machine"]
 
 

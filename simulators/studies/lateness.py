@@ -1,66 +1,56 @@
-"""Why each order of an outlook is late: what the plan foresaw, or else what the schedule shows."""
+"""Why each order of an outlook is late: what the plan foresaw, or else what its machine did."""
 
-from bisect import bisect_right
-from collections.abc import Iterable
+import math
 from dataclasses import asdict
-from itertools import accumulate
+from itertools import groupby
 
-from cellctl.cell.model import Cell
+from cellctl.cell.names import some
 from cellctl.orders.causes import Causes
-from cellctl.orders.planner import Plan
+from simulators.physics.plant import Plant
 from simulators.simulation.model import Summary
-from simulators.simulation.schedule import Row
 from simulators.simulation.shipping import Shipment
 from simulators.studies.book_limits import MOST_YEARS
 from simulators.studies.wording import number
 
-
-class _Spent:
-    """One machine's time on one kind of thing."""
-
-    def __init__(self, rows: list[Row]) -> None:
-        self._rows = rows
-        self._totals_s = list(accumulate((row.end_s - row.start_s for row in rows), initial=0.0))
-
-    def by_s(self, at_s: float) -> float:
-        begun = bisect_right(self._rows, at_s, key=lambda row: row.start_s)
-        return self._totals_s[begun] - (max(0.0, self._rows[begun - 1].end_s - at_s) if begun else 0.0)
+_USES = {
+    "on runs (later orders' included)": ("running",),
+    "on changeovers": ("changeover",),
+    "waiting for a setter": ("no_setter",),
+    "waiting for room in a full rack": ("no_room", "blocked"),
+    "idle or waiting for pieces or a tool": ("idle", "starved"),
+}
 
 
 class Lateness:
-    """`plan` is the first. A cell `is_stuck` if it came to a stop with orders left."""
+    """Made before the plant runs, since it notes what the machines have done whenever an order is late."""
 
-    def __init__(self, cell: Cell, plan: Plan, schedule: Iterable[Row], is_stuck: bool) -> None:
-        self._cell, self._causes, self._is_stuck = cell, Causes(cell, plan, 0.0), is_stuck
-        rows: dict[tuple[str, str], list[Row]] = {}
-        for row in schedule:
-            rows.setdefault((row.machine, row.kind), []).append(row)
-        self._spent = {key: _Spent(its) for key, its in rows.items()}
+    def __init__(self, plant: Plant, shipments: list[Shipment]) -> None:
+        self._plant = plant
+        self._spent: dict[float, dict[str, dict[str, float]]] = {}
+        for due_s, its in groupby(shipments, key=lambda it: it.line.due_s):
+            plant.agenda.book(max(0.0, due_s), self._note, list(its))
 
-    def cause(self, shipment: Shipment) -> Summary:
-        cause = asdict(self._causes.of(shipment.line))
-        if shipment.done_s is None and self._is_stuck:
-            text = "Work comes to a stop before it is finished. cellctl check names racks that can lock up."
-            return dict.fromkeys(cause) | {"kind": "stuck", "text": text}
-        if cause["kind"] == "changeovers":
-            cause["text"] = self._use_of_time(cause["machine"], shipment.line.due_s)
+    def _note(self, now_s: float, due: list[Shipment]) -> None:
+        if any(it.short or it.done_s is None for it in due):
+            self._spent[now_s] = {name: it.seconds(now_s) for name, it in self._plant.stations.items()}
+
+    def cause(self, causes: Causes, shipment: Shipment, is_stuck: bool) -> Summary:
+        """A cell `is_stuck` if it came to a stop with orders left."""
+        cause, line = asdict(causes.of(shipment.line)), shipment.line
+        if shipment.done_s is None and is_stuck:
+            machines = (self._plant.cell.machines[it.machine] for it in causes.operations(line.part))
+            gone = {it.name for it in machines if it.calendar and math.inf in dict(it.calendar.off).values()}
+            why = f"{some(sorted(gone))} is off for good" if gone else "cellctl check says what can lock up"
+            text = f"Work comes to a stop before it is finished: {why}."
+            return dict.fromkeys(cause) | {"kind": "stuck", "text": text, "machine": min(gone, default=None)}
+        if cause["kind"] == "changeovers" and line.due_s in self._spent:
+            spent = self._spent[line.due_s][cause["machine"]]
+            hours = {use: _hours(sum(spent[it] for it in its)) for use, its in _USES.items()}
+            said = ", ".join(f"{number(its)} h {use}" for use, its in hours.items() if its)
+            cause["text"] = f"{cause['machine']} has the hours for what is due by then, but spends {said}."
         if shipment.done_s is None:
             cause["text"] += f" It is not finished within {MOST_YEARS} years."
         return cause
-
-    def _use_of_time(self, machine: str, until_s: float) -> str:
-        run_s, changeover_s, no_room_s = (
-            spent.by_s(until_s) if (spent := self._spent.get((machine, kind))) else 0.0
-            for kind in ("run", "changeover", "no_room")
-        )
-        uses = {
-            "on runs (later orders' included)": run_s,
-            "on changeovers": changeover_s,
-            "waiting for room in a full rack": no_room_s,
-            "idle or waiting for pieces or a tool": until_s - run_s - changeover_s - no_room_s,
-        }
-        said = [f"{number(hours)} h {use}" for use, time_s in uses.items() if (hours := _hours(time_s)) > 0]
-        return f"{machine} has the hours for what is due by then, but spends {', '.join(said)}."
 
 
 def _hours(time_s: float) -> float:

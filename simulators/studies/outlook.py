@@ -3,6 +3,7 @@
 It gives plain data and prints nothing.
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
@@ -12,6 +13,7 @@ from cellctl.analysis.lockups import require_racks
 from cellctl.cell.book import Book
 from cellctl.cell.model import Cell
 from cellctl.cell.units import WEEK_S
+from cellctl.orders.causes import Causes
 from cellctl.orders.lines import WorkClock
 from cellctl.orders.planner import Plan
 from simulators.scenario import no_scenario
@@ -27,12 +29,12 @@ from simulators.studies.parallel import Progress
 from simulators.studies.study import unwatched
 
 _QUIET_S = 4 * WEEK_S
-"""If all orders are overdue and no machine has worked for so long, none will."""
+"""If no machine works for so long after the last due date and the last planned stop, none will."""
 
 
 @dataclass(frozen=True)
 class Week:
-    """Of one machine, in working time."""
+    """Of one machine, in its own working time."""
 
     monday: date
     available_s: float
@@ -73,14 +75,14 @@ def outlook_of(cell: Cell, book: Book, start: date, progress: Progress = unwatch
     duration_s = max(timeline.elapsed_s(cell.day_s), *dues_s, 0.0 if book.orders else FORECAST_S)
     known = replace(book, orders=tuple(replace(order, received=None) for order in book.orders))
     run = _Run(Simulation(cell, duration_s, scenario=scenario, bounds={}, lumps=True, book=known), clock)
+    lateness = Lateness(run.simulation.plant, run.shipments)
     run.finish(progress)
     summary = run.simulation.run()
     plan = run.planning.first_plan
     assert plan is not None
-    schedule = run.simulation.schedule()
-    lateness = Lateness(cell, plan, schedule, run.is_stuck or bool(summary["deadlock"]))
+    causes, is_stuck = Causes(cell, plan, 0.0, clock), run.is_stuck or bool(summary["deadlock"])
     for row, shipment in zip(summary["orders"]["rows"], run.shipments, strict=True):
-        row["cause"] = lateness.cause(shipment) if row["short"] else None
+        row["cause"] = lateness.cause(causes, shipment, is_stuck) if row["short"] else None
     said = warnings(summary, cell)
     if overdue := sum(due_s <= 1 for due_s in dues_s):
         said.insert(0, f"Due before the start, and so due at once: {overdue:,} of the orders.")
@@ -89,7 +91,7 @@ def outlook_of(cell: Cell, book: Book, start: date, progress: Progress = unwatch
         run.simulation.end_s,
         summary["orders"],
         run.loads(plan),
-        schedule,
+        run.simulation.schedule(),
         run.days,
         run.stock,
         failures(summary),
@@ -120,7 +122,9 @@ class _Run:
         simulation, clock, cell = self.simulation, self._clock, self.simulation.cell
         day, last_due_s = clock.day_of(clock.from_s), simulation.end_s
         quiet_s = _QUIET_S + max(buffer.transport_s for buffer in cell.buffers.values())
-        last, worked, worked_at_s, told = last_day(day), self._worked(), last_due_s, 0.0
+        stops = (stop for it in cell.working_machines if it.calendar for stop in it.calendar.off)
+        back_s = [clock.work_s(end_s) for _, end_s in stops if math.isfinite(end_s)]
+        last, worked, worked_at_s, told = last_day(day), self._worked(), max([last_due_s, *back_s]), 0.0
         while True:
             simulation.end_s = now_s = max(0.0, clock.due_s(day))
             simulation.run_until(now_s)
@@ -166,12 +170,13 @@ class _Run:
             ),
             reverse=True,
         )
+        own_s = own.own_s if (own := self._clock.own.get(machine)) else float
         for (_, from_s, before), (monday, to_s, worked) in pairwise(self._weeks):
             work_s = 0.0
             while due and due[-1][0] <= to_s:
                 work_s += due.pop()[1]
             spent_s = (now - then for now, then in zip(worked[machine], before[machine], strict=True))
-            yield Week(monday, *(round(it, 3) for it in (to_s - from_s, work_s, *spent_s)))
+            yield Week(monday, *(round(it, 3) for it in (own_s(to_s) - own_s(from_s), work_s, *spent_s)))
 
 
 def days_late(row: Summary) -> int | None:

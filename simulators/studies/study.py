@@ -141,7 +141,9 @@ class Study:
         """Nothing is promised of such a cell, and its stock follows its orders, so it never settles."""
         for machine in summary["machines"].values():
             if "running_s" in machine:
-                machine["load"] = round(machine["running_s"] / (summary["measured_s"] or 1.0), 6)
+                machine["load"] = round(
+                    machine["running_s"] / ((summary["measured_s"] - machine.get("off_s", 0.0)) or 1.0), 6
+                )
         summary |= {"start": self.timeline.start.isoformat(), "guaranteed": False, "rising": False}
         summary["verdict"] = asdict(judged(summary, self.cell))
         remarks = scenario_warnings(self.scenario, self.duration_s) + list(self.assessment.lockups[:5])

@@ -59,12 +59,27 @@ def test_a_book_that_cannot_be_met_is_planned_to_its_end_with_the_missing_hours(
     [
         (SAW, "A,2026-12-01,10", "overdue", "due before"),
         (TWO_PRESSES, "A,2027-01-04,4000", "tool", "Tool Die is on one machine at a time"),
+        (
+            TWO_PRESSES.replace(" }] }", ' }, { machine = "Pack", time = "99 s", tool = "Tray" }] }').replace(
+                "P1 = {", 'Pack = { setup = "1 h" }, P1 = {'
+            ),
+            "A,2027-01-04,4000",
+            "machine",
+            "Pack has 111 h",
+        ),
         (OVEN, "A,2027-01-04,100", "route", "waits take 34 h, and 24 h are left"),
         (
             SAW.replace('"1 h"', '"6 h"'),
             "A,2027-01-04,100\nB,2027-01-04,100\nA,2027-01-05,3300\nB,2027-01-05,10",
             "changeovers",
             "h on changeovers",
+        ),
+        (
+            SAW + '[crews.Setters]\nsize = 1\nmachines = ["Saw"]\n'
+            'shifts = [{ days = "Wed", start = "08:00", end = "16:00" }]',
+            "A,2027-01-04,100",
+            "changeovers",
+            "h waiting for a setter",
         ),
     ],
 )
@@ -95,6 +110,30 @@ def test_an_order_that_can_never_be_finished_ends_the_run_and_says_so(tmp_path):
     assert (ran.status, row["done_at"], row["cause"]["kind"]) == (1, None, "stuck")
     assert len(ran.json["loads"]["Saw"]) < 8
     assert run(tmp_path, "check", cell, "--json").json["can_lock_up"]
+
+
+def test_a_machine_with_hours_of_its_own_is_judged_by_them(tmp_path):
+    cell = SAW.replace('"1 h"', '"1 h", shifts = [{ days = "Mon-Fri", start = "08:00", end = "16:00" }]')
+    ran = run(tmp_path, "orders", cell, "--json", orders="A,2027-01-08,4900")
+    assert "50 h of work due by then, and 40 h are left" in rows(ran)[0]["cause"]["text"]
+    first = ran.json["loads"]["Saw"][0]
+    assert first["available_s"] == 40 * 3600
+    assert 0 <= first["running_s"] - 39 * 3600 <= 5 * 36  # Each day's last piece is finished.
+
+
+@pytest.mark.parametrize(
+    ("off", "done_at", "words"),
+    [
+        ("to = 2027-04-30", "2027-05-01T02:00:00+00:00", "2.0 h are missing"),
+        ("from = 2027-01-01", None, "Saw is off for good"),
+    ],
+)
+def test_an_order_waits_for_a_machine_that_comes_but_not_for_one_that_has_gone(tmp_path, off, done_at, words):
+    cell = SAW.replace('"1 h"', f'"1 h", off = [{{ {off} }}]')
+    (row,) = rows(
+        run(tmp_path, "orders", cell, "--json", "--report", tmp_path / "r.html", orders="A,2027-01-08,100")
+    )
+    assert row["done_at"] == done_at and words in row["cause"]["text"]
 
 
 def test_a_part_rests_before_it_ships(tmp_path):
