@@ -1,4 +1,4 @@
-"""Decisions, alarm history and trends. Searches run beside the event loop, so the stream never waits."""
+"""Decisions, alarm history, trends and shifts. Searches run beside the event loop, which never waits."""
 
 import asyncio
 import csv
@@ -7,14 +7,18 @@ import json
 from collections.abc import AsyncIterator, Callable, Iterable
 from dataclasses import replace
 from datetime import datetime
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 from zoneinfo import ZoneInfo
 
-from fastapi import APIRouter, Depends, Query
+from fastapi import APIRouter, Depends, HTTPException, Query
 from fastapi.responses import StreamingResponse
+from pydantic import Field
 
+from cellctl.cell.units import DAY_S
 from cellctl.cli.spreadsheet import text_cell
+from cellctl.shifts.spans import LATEST_S
 from hmi.store.search import CURSOR_PATTERN, Search, find_alarm_events, find_records
+from hmi.store.shifts import Shifts
 from hmi.store.trends import read_past
 from hmi.views import AlarmEventPage, Past, RecordPage, RecordView
 from hmi.web.context import Context, Shared, viewer
@@ -24,6 +28,8 @@ router = APIRouter(prefix="/api", tags=["the past"], dependencies=[Depends(viewe
 
 _COLUMNS = ("time", "machine", "kind", "operation", "quota", "by", "summary", "cell_version", "detail")
 Moment = Annotated[float | None, Query(allow_inf_nan=False, description="Unix time.")]
+CellTime = Annotated[float, Field(ge=1e9, lt=LATEST_S)]
+_MOST_DAYS = 35
 
 
 async def _filters(
@@ -98,6 +104,34 @@ async def trends(
     return await _aside(
         context, lambda: read_past(floor.history, machine, window_s, floor.speed, floor.history.now())
     )
+
+
+@router.get("/shifts")
+async def shifts(
+    context: Shared,
+    since: CellTime | None = None,
+    until: CellTime | None = None,
+    at: CellTime | Literal["latest"] | None = None,
+) -> dict[str, Any]:
+    """As `cellctl report --json`, with timelines: the last week, a period, or the one shift `at` a time."""
+    floor = context.floor
+    cell, now = floor.cell, floor.history.now()
+    is_live = any(not heard.stale for heard in floor.statuses.machines.values())
+
+    def read() -> dict[str, Any]:
+        with floor.history.reading() as database:
+            found = Shifts(database, cell, floor.speed, now)
+            if at is not None:
+                return found.one(None if at == "latest" else at, is_live)
+            if since is not None and (until or max(found.newest_s, now)) - since > _MOST_DAYS * DAY_S:
+                raise HTTPException(
+                    422, f"That is over {_MOST_DAYS} days. Ask for less, or use cellctl report."
+                )
+            return found.between(since, until)
+
+    if since is not None and until is not None and until <= since:
+        raise HTTPException(422, "until is not after since, so no time lies between.")
+    return await _aside(context, read)
 
 
 async def _aside(context: Context, read: Callable[[], T]) -> T:
