@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 
+from cellctl.cell.calendar import Calendar
 from cellctl.cell.model import Cell
 from cellctl.control.core import Controller
 from cellctl.control.events import Finished, MadeByHand, TimeSpent
@@ -25,8 +26,8 @@ _MOST_UNSAVED_S = 60.0
 """Of the cell's working time. So much becomes unknown if the controller of an idle machine is killed."""
 _LONGEST_BLINK_S = 5.0
 """Real time between two scans. After longer, or a jump of the clock, nobody knows what happened."""
-_UNTIMED = ("unknown", "planned")
-_OFF = ("planned", TimeSpent("planned", {}))
+_UNTIMED = ("unknown", "off")
+_OFF = ("off", TimeSpent("off", {}))
 _IDLE_CAUSES = {
     "held": "on hold",
     "manual": "in manual",
@@ -59,6 +60,7 @@ class TimeSheet:
         """By the last scan, whatever the calendar says. None if there has been none to go by."""
         self._scrap: dict[str, int] | None = None
         self._ends_s = -math.inf
+        self._calendar: Calendar | None = None
         self._working = True
         self._overdue = False
         """A stretch has ended by the clock, so no step's records will take it to the disk."""
@@ -96,6 +98,7 @@ class TimeSheet:
             sheet = self._sheet = Sheet(at=at)
             if work and work.made and before.job:  # Under a release that kept no time sheet.
                 sheet.open.pieces = {before.job.operation: work.made}
+        self._calendar = controller.machine.calendar or cell.calendar
         ended = list(self._pass_time(sheet, at))
         self._count(sheet, cell, controller, before, step)
         self._doing = _doing(controller, step)
@@ -121,7 +124,7 @@ class TimeSheet:
         self._spend(sheet, at)
 
     def _look_ahead(self, date_s: float) -> None:
-        calendar = self._clock.calendar
+        calendar = self._calendar
         self._working = calendar is None or calendar.is_working(date_s)
         every_s = EVERY_S if self._working else _OFF_EVERY_S
         self._ends_s = (date_s // every_s + 1) * every_s

@@ -8,12 +8,12 @@ from cellctl.cell.model import Cell
 from cellctl.control.events import TimeSpent
 from cellctl.shifts.spans import Span
 
-STATES = ("running", "changeover", "down", "starved", "blocked", "no_room", "idle", "planned", "unknown")
+STATES = ("running", "changeover", "down", "starved", "blocked", "no_room", "idle", "off", "unknown")
 _TOO_FAST = 1.02
 """Less is within what the links' delays can do to a time."""
 _LOSSES = {
     "changeover": ("Changeover to {}", "Changeover by hand"),
-    "down": ("Down, with the PLC {}", "Down"),
+    "down": ("Down, in the PLC state {}", "Down"),
     "starved": ("Starved in a run of {}", "Starved"),
     "blocked": ("Blocked in a run of {}", "Blocked"),
     "no_room": ("No room in {}", "No room"),
@@ -88,7 +88,7 @@ class Figures:
         """None is unknown."""
         seconds, operations = self.seconds, cell.operations if cell else {}
         pieces, scrap = self.pieces.total(), self.scrap.total()
-        seen_s = sum(s for state, s in seconds.items() if state not in ("unknown", "planned"))
+        seen_s = sum(s for state, s in seconds.items() if state not in ("unknown", "off"))
         is_known = bool(seen_s or pieces or not seconds["unknown"])
         standard_s, timed_s = sum(self.standard_s.values()), sum(self.timed_s.values())
         availability = _share(

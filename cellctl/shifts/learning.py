@@ -13,6 +13,7 @@ from cellctl.cell.capacities import inline
 from cellctl.cell.document import key_text
 from cellctl.cell.load import parse_cell
 from cellctl.cell.model import Cell, Operation
+from cellctl.cell.names import some
 from cellctl.cell.units import decimal_marks, format_duration
 from cellctl.errors import InputError
 from cellctl.shifts.observed import Mean, Observed
@@ -87,6 +88,8 @@ class Learning:
         in_file_s = {}
         for (before, after), mean in self._observed.changeovers.items():
             machine = self._cell.operations[after].machine
+            if self._cell.machines[machine].waits_for_setters:
+                continue
             number = int(numbered.machines[machine].changeover_s(before, after))
             seen[number].add(mean.count, mean.sum_s)
             in_file_s[number] = self._cell.machines[machine].changeover_s(before, after)
@@ -94,6 +97,10 @@ class Learning:
             key = keys[number]
             if self._differs(key_text(key), in_file_s[number], seen[number], _LEAST_EVENTS, "changeovers"):
                 _at(self._file, key[:-1])[key[-1]] = self._marked(_duration(seen[number].mean_s))
+        if crewed := [it.name for it in self._cell.working_machines if it.waits_for_setters]:
+            self.notes.append(
+                f"The changeovers of {some(crewed)} are not used, as they include waiting for a setter."
+            )
         if unseen := len(keys) - len(seen):
             self.notes.append(f"Changeover times that are kept, as none was observed: {unseen:,}.")
 

@@ -49,7 +49,7 @@ class Observed:
                     continue
                 if it.activity == "down":
                     self.repairs[machine].add(span.begins_stop, span.until_s - span.since_s)
-                elif it.activity not in ("unknown", "planned"):
+                elif it.activity not in ("unknown", "off"):
                     self.up_s[machine] += span.until_s - span.since_s
                 if span.ends and (operation := self._today(it.operation, span.cell_version, machine)):
                     self._note(span.ends, it, operation, span.cell_version, piece_s)

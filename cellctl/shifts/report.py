@@ -16,7 +16,7 @@ from cellctl.shifts.timeline import Timeline
 from cellctl.shifts.timetable import Slot, Timetable
 
 _NO_RECORDS = TimeSpent("unknown", {"unknown": 1.0}, cause="no records")
-_PLANNED = TimeSpent("planned", {"planned": 1.0})
+_OFF = TimeSpent("off", {"off": 1.0})
 _WORTH_TELLING_S = 60.0
 
 
@@ -64,7 +64,7 @@ class _Reader:
         calendar = self._calendar if by_calendar else None
         while self.at_s < until_s:
             to_s = min(until_s, calendar.next_change_s(self.at_s)) if calendar else until_s
-            own = it if calendar is None or calendar.is_working(self.at_s) else _PLANNED
+            own = it if calendar is None or calendar.is_working(self.at_s) else _OFF
             figures.spend(own, to_s - self.at_s)
             if timeline is not None and own.seconds:
                 timeline.add(self.at_s, to_s, max(own.seconds, key=own.seconds.__getitem__), own.operation)
@@ -94,7 +94,10 @@ class Report:
         self.cell = cell
         calendar = cell.calendar if cell else None
         self.timetable = Timetable(calendar)
-        self._readers = {name: _Reader(records, calendar) for name, records in machines.items()}
+        own = {name: it.calendar for name, it in cell.machines.items()} if cell else {}
+        self._readers = {
+            name: _Reader(records, own.get(name) or calendar) for name, records in machines.items()
+        }
         self._totals = {name: Figures() for name in machines}
         self._timelines = timelines
         if since_s is None:
@@ -113,9 +116,7 @@ class Report:
     def shifts(self) -> Iterator[dict[str, Any]]:
         held = None
         for row in self._rows():
-            was_worked = any(
-                sum(it.seconds.values()) - it.seconds["planned"] >= 1 for it in row.figures.values()
-            )
+            was_worked = any(sum(it.seconds.values()) - it.seconds["off"] >= 1 for it in row.figures.values())
             if (
                 row.slot.is_shift
                 or was_worked

@@ -18,7 +18,7 @@ HAIR_S = 0.01
 LATEST_S = 7_258_118_400.0
 """The year 2200."""
 _TIME_SPENT = TypeAdapter(TimeSpent)
-_UNSEEN = ("unknown", "planned")
+_UNSEEN = ("unknown", "off")
 
 
 @dataclass(slots=True)

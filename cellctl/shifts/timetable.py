@@ -7,7 +7,6 @@ from cellctl.cell.calendar import Calendar, Period
 from cellctl.cell.units import DAY_S
 
 _FURTHEST_DAYS = 60
-_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ class Timetable:
         day = self.local(at_s).date()
         if self._calendar is None:
             start_s, end_s = (datetime.combine(day + timedelta(it), time()).timestamp() for it in (0, 1))
-            return Slot(_WEEKDAYS[day.weekday()], start_s, end_s)
+            return Slot("Day", start_s, end_s)
         near = [slot for offset in range(-2, 2) for slot in self._on(day + timedelta(offset))]
         if on := [slot for slot in near if slot.start_s <= at_s < slot.end_s]:
             own = max(on, key=lambda slot: slot.start_s)

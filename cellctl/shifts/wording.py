@@ -11,7 +11,7 @@ STATE_WORDS = {
     "blocked": "Blocked",
     "no_room": "No room",
     "idle": "Idle",
-    "planned": "Planned stop",
+    "off": "Planned stop",
     "unknown": "Unknown",
 }
 TOO_FAST = (

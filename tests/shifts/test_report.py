@@ -72,7 +72,7 @@ def test_times_pieces_changeovers_and_stops_are_the_plants_own(day, capsys):
         for state, seconds in day.seconds(name).items():
             assert it[f"{state}_s"] == pytest.approx(seconds, abs=2), (name, state)
         assert (it["pieces"], it["setups"]) == (day.made(name), day.plant.stations[name].setups)
-        assert it["planned_s"] == pytest.approx(1800, abs=1)
+        assert it["off_s"] == pytest.approx(1800, abs=1)
     saw, drill = report["total"]["machines"].values()
     assert (saw["stops"], drill["stops"]) == (6, 0)
     assert saw["performance"] == pytest.approx(1 / 1.2, abs=0.005)
@@ -116,11 +116,22 @@ def test_without_a_calendar_each_day_is_a_shift(tmp_path, monkeypatch, capsys):
     JournalledCell(monkeypatch, tmp_path, LINE, start=evening).run(2 * HOUR).stop()
     report = report_of(capsys, tmp_path, "--since", "2027-01-04", "--until", "2027-01-06")
     assert_adds_up(report)
-    assert [(it["name"], length_s(it)) for it in report["shifts"]] == [
-        ("Monday", 86_400),
-        ("Tuesday", 86_400),
-    ]
+    assert [length_s(it) for it in report["shifts"]] == [86_400] * 2
     assert [round(it["machines"]["Saw"]["unknown_s"]) for it in report["shifts"]] == [23 * HOUR] * 2
+
+
+def test_time_outside_a_machines_own_hours_is_not_held_against_it(tmp_path, monkeypatch, capsys):
+    own = """
+        machines.Saw.shifts = [{ days = "Mon-Sun", start = "06:00", end = "20:00" }]
+        machines.Saw.off = [{ from = 2027-01-04T18:00:00, to = 2027-01-04T19:00:00 }]
+    """
+    cell = LINE.replace("[parts.A]", f"{own}\n[parts.A]").replace("30/h", "15/h") + THREE_SHIFTS
+    JournalledCell(monkeypatch, tmp_path, cell, start="2027-01-04T14:00+01:00").run(7 * HOUR).stop()
+    report = report_of(capsys, tmp_path, "--until", "2027-01-05T06:00")
+    assert_adds_up(report)
+    late, night = (shift["machines"] for shift in report["shifts"])
+    assert (late["Saw"]["off_s"], late[DRILL]["off_s"]) == pytest.approx((2 * HOUR, 0), abs=1)
+    assert (night["Saw"]["off_s"], night[DRILL]["unknown_s"]) == (8 * HOUR, 8 * HOUR)
 
 
 def test_a_period_cut_anywhere_loses_no_piece(day, capsys):
@@ -134,7 +145,7 @@ def test_a_period_cut_anywhere_loses_no_piece(day, capsys):
 def test_a_period_without_records_is_unknown_and_says_so(day, capsys):
     period = ["--since", "2027-02-01T06:00", "--until", "2027-02-01T14:00"]
     saw = report_of(capsys, day.folder, *period)["total"]["machines"]["Saw"]
-    assert (saw["unknown_s"], saw["planned_s"], saw["idle_s"]) == (7.5 * HOUR, 0.5 * HOUR, 0)
+    assert (saw["unknown_s"], saw["off_s"], saw["idle_s"]) == (7.5 * HOUR, 0.5 * HOUR, 0)
     assert saw["pieces"] is saw["availability"] is None
     assert "Saw: what it did is unknown for 7.5 h" in printed(capsys, "report", day.folder, *period).err
 

@@ -96,7 +96,11 @@ class JournalledCell:
                 self.plant.agenda.run_until(now_s)
 
     def seconds(self, name):
-        return self.plant.stations[name].seconds(self.plant.agenda.now_s)
+        """In the states that a PLC can show."""
+        spent = self.plant.stations[name].seconds(self.plant.agenda.now_s)
+        return {
+            state: spent[state] for state in ("idle", "changeover", "running", "starved", "blocked", "down")
+        }
 
     def made(self, name):
         station = self.plant.stations[name]
