@@ -83,6 +83,8 @@ class ScenarioFile(Table):
     """The PLC permits no changeover. What is set up can still run."""
     time_factor: dict[str, Factor] = Field(default_factory=dict)
     """For each machine, the real time a piece over the declared time."""
+    rejects: dict[str, Annotated[float, Field(ge=0, le=0.9)]] = Field(default_factory=dict)
+    """For each machine, the share of its pieces that it rejects, beyond any split."""
     breakdowns: list[Breakdown] = Field(default_factory=list)
     """Stops at random."""
     variation: Annotated[float, Field(ge=0, le=10)] = 0.0
@@ -141,6 +143,8 @@ def parse_scenario(text: str, cell: Cell, source: str = "scenario.toml") -> Scen
                 )
         for name in scenario.time_factor:
             require(name, "machine", cell.machines, "time_factor", name)
+        for name in scenario.rejects:
+            require(name, "machine", cell.machines, "rejects", name)
         for name in scenario.initial_stock:
             require(name, "buffer", cell.buffers, "initial_stock", name)
         for name, pieces in scenario.initial_stock.items():

@@ -45,7 +45,7 @@ class Plant:
         self._demand_since_s = 0.0
         self.agenda = agenda = Agenda()
         self.stock = Stock()
-        self.lumps = Lumps(self.stock, lumps)
+        self.lumps = Lumps(self.stock, lumps and not scenario.rejects)
         self._streams, self._ranks = _streams(cell)
         self._factor = 1.0
         self._dates = 0
@@ -83,10 +83,7 @@ class Plant:
         self.stations = {
             machine.name: Station(
                 machine,
-                {
-                    o.name: self._tooling(o, scenario.time_factor.get(o.machine, 1.0))
-                    for o in machine.operations
-                },
+                {o.name: self._tooling(o, scenario) for o in machine.operations},
                 agenda,
                 self.stock,
                 _variation(scenario.variation, stream(f"times {machine.name}")),
@@ -172,21 +169,23 @@ class Plant:
         for name, supply in self.supplies.items():
             supply.set_rate(now_s, self.cell.parts[name].raw_per_s * factor)
 
-    def _tooling(self, operation: Operation, time_factor: float) -> Tooling:
+    def _tooling(self, operation: Operation, scenario: ScenarioFile) -> Tooling:
+        reject_share = scenario.rejects.get(operation.machine, 0.0)
         part = self.cell.parts[operation.part]
         following = part.steps[operation.step : operation.step + 1]
         next_rack = self.racks[following[0][0].buffers[0].name] if following else None
         outlets = {next_rack: 1} if next_rack else self.routers[part.name].exit_places()
         tooling = Tooling(
             operation,
-            operation.time_s * operation.batch * time_factor,
+            operation.time_s * operation.batch * scenario.time_factor.get(operation.machine, 1.0),
             tuple((self.racks[buffer.name], 0) for buffer in operation.buffers),
             None,
             next_rack,
             self.routers[part.name],
             Source(self._streams[part.name], self._ranks[part.name] + operation.step, outlets),
             len(part.steps[operation.step - 1]),
-            moves_singly=operation.multiple == 1,
+            reject_share=reject_share,
+            moves_singly=operation.multiple == 1 and not reject_share,
             is_even=operation.batch == 1 and all(isinstance(b.per_piece, int) for b in operation.buffers),
         )
         tooling.prepare(1)

@@ -139,7 +139,8 @@ class Router:
         else:
             bound_for.append(self._first)
 
-    def finish(self, now_s: float, bound_for: list[Rack]) -> None:
+    def finish(self, now_s: float, bound_for: list[Rack]) -> bool:
+        """True if the split turns the piece aside."""
         part = self.part
         self.produced += 1
         becomes = self._split.next() if self._split is not None else None
@@ -150,7 +151,7 @@ class Router:
                 rack = self._assembly() if self._shares else self._only_assembly
             if rack is not None:
                 bound_for.append(self._racks[rack])
-                return
+                return False
         self.stock.add(now_s, -1, -part.holding_cost)
         if becomes is not None:
             self._router(becomes).enter(now_s, bound_for)
@@ -162,6 +163,7 @@ class Router:
             self.left += 1
             if self.on_leave is not None:
                 self.on_leave(1, now_s, now_s)
+        return becomes is not None and part.kept > 0
 
     def entry_places(self) -> Counter[Rack]:
         """The racks that a new piece can go to, and the most places that it takes in each."""

@@ -140,6 +140,11 @@ class Station:
         return self.made + (math.ceil((starved_s - _INSTANT_S) / self._starve_s) if self._starve_s else 0)
 
     @property
+    def scrap(self) -> int:
+        """What its counter of rejected pieces shows."""
+        return sum(int(it.rejected) + it.diverted for it in self.toolings.values())
+
+    @property
     def in_run(self) -> bool:
         return self._tooling is not None
 
@@ -389,11 +394,11 @@ class Station:
         if self._to_start < self.last_pieces:
             self.on_last_pieces(now_s)
         blocked_by, next_rack = self.blocked_by, tooling.next_rack
-        moving = 1 if tooling.moves_singly else tooling.pack_up(self._load)
+        moving = 1 if tooling.moves_singly else tooling.pack_up(tooling.inspect(self._load, now_s))
         while moving:
             moving -= 1
             if next_rack is None:
-                tooling.router.finish(now_s, blocked_by)
+                tooling.diverted += tooling.router.finish(now_s, blocked_by)
             elif not next_rack.send(now_s):
                 blocked_by.append(next_rack)
         if not blocked_by:

@@ -23,6 +23,10 @@ class Tooling:
     sharers: int = 1
     """The machines that draw from its racks, itself included."""
     taken: int = 0
+    reject_share: float = 0.0
+    rejected: float = 0.0
+    """So far, with the part of a piece that is due. Those that a split turns aside are `diverted`."""
+    diverted: int = 0
     packed: int = 0
     """Made, and waiting at the machine for their container to fill."""
     ran_until_s: float = 0.0
@@ -36,6 +40,13 @@ class Tooling:
     def pack(self) -> int:
         """The last container of a part that has run out will never be full."""
         return self.operation.pack if self.router.part.rate_per_s or self.router.picks is not None else 1
+
+    def inspect(self, pieces: int, now_s: float) -> int:
+        """Gives the good ones. The others leave the cell."""
+        before, self.rejected = int(self.rejected), self.rejected + pieces * (self.reject_share + 1e-12)
+        if bad := int(self.rejected) - before:
+            self.router.stock.add(now_s, -bad, -bad * self.router.part.holding_cost)
+        return pieces - bad
 
     def pack_up(self, pieces: int) -> int:
         """Gives those that move on."""

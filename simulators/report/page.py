@@ -206,6 +206,8 @@ def _scenario_lines(scenario: ScenarioFile) -> Iterator[str]:
         )
     for machine, factor in scenario.time_factor.items():
         yield f"{machine} takes {factor:g} times its declared time for each piece."
+    for machine, share in scenario.rejects.items():
+        yield f"{machine} rejects {share:.1%} of its pieces."
     for change in scenario.demand_changes:
         yield f"After {time(change.at)}, raw parts arrive at {change.factor:g} times the planned rate."
     for buffer, pieces in scenario.initial_stock.items():

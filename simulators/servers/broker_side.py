@@ -17,6 +17,7 @@ from cellctl.links.mqtt.settings import MqttConnection, SparkplugConnection
 from cellctl.links.reconnect import keep_connected
 from cellctl.links.tags import ALL_TAGS, FIELD_TAGS, HEARTBEAT_TAGS, SEQUENCE_TAG
 from cellctl.site.file import Site
+from cellctl.site.scrap import SCRAP
 from simulators.servers.plc_tags import PlcTags
 
 COMMAND_TAGS = (*FIELD_TAGS, SEQUENCE_TAG)
@@ -44,6 +45,10 @@ class BrokerPlc(ABC):
                 if count.tag in (*self.addresses.values(), *self.count_addresses.values()):
                     self.cannot_serve(("counts", buffer.name), "another value already has this tag")
                 self.count_addresses[buffer.name] = count.tag
+        if (scrap := wiring.scrap) is not None and scrap.source is None:
+            if scrap.topic or scrap.payload or scrap.tag in self.addresses.values():
+                self.cannot_serve(("scrap",), "it gives its scrap in a plain tag of its own")
+            self.count_addresses[SCRAP] = scrap.tag
         if len(set(self.addresses.values())) < len(self.addresses):
             self.cannot_serve(("tags",), "two tags have one address")
         if PLACEHOLDER not in (plc.client_id or ""):

@@ -4,6 +4,7 @@ from cellctl.cell.model import Machine
 from cellctl.errors import KeyProblem
 from cellctl.links.kind import Key
 from cellctl.site.schema import MachineSite
+from cellctl.site.scrap import SCRAP
 
 
 def own_counts(machine: Machine, wiring: MachineSite) -> dict[str, tuple[Key, str]]:
@@ -16,4 +17,6 @@ def own_counts(machine: Machine, wiring: MachineSite) -> dict[str, tuple[Key, st
                 message = "a simulated PLC gives a level in one plain tag. Give only the tag."
                 raise KeyProblem(("machines", machine.name, "counts", buffer.name), message)
             typed[f"count {buffer.name}"] = (("counts", buffer.name), count.tag)
+    if (scrap := wiring.scrap) is not None and scrap.source is None:
+        typed[f"count {SCRAP}"] = (("scrap",), scrap.tag)
     return typed

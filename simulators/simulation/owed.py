@@ -31,7 +31,7 @@ class Owed:
 
     def _note(self, now_s: float, step: _Step) -> None:
         demanded = self._plant.demanded_of(step.toolings[0].operation.part, now_s)
-        owed = max(0.0, demanded - sum(tooling.taken for tooling in step.toolings))
+        owed = max(0.0, demanded - sum(it.taken - int(it.rejected) for it in step.toolings))
         step.area += (step.owed + owed) / 2 * (now_s - step.at_s)
         step.at_s, step.owed = now_s, owed
 

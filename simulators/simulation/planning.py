@@ -49,6 +49,7 @@ class Planning:
             sorted({day for it in book.orders if (day := self._day(it.received)) > self._today})
         )
         self._is_booked = False
+        self._for_rejects_s = 0.0
         self.plan: Plan | None = None
         self.first_plan: Plan | None = None
         plant.agenda.book(0.0, self._new_day, self._today)
@@ -73,6 +74,12 @@ class Planning:
         if self.plan and self.plan.awaited_tools and not self._is_booked:
             self._is_booked = True
             self._plant.agenda.book(now_s, self._plan)
+
+    def note_rejects(self, now_s: float) -> None:
+        """The steps before must make more too. A live planner sees to that within the hour."""
+        if now_s >= self._for_rejects_s:
+            self._for_rejects_s = now_s + 3600
+            self._plant.agenda.book(self._for_rejects_s, self._plan)
 
     def _plan(self, now_s: float, _: object = None) -> None:
         self._plant.lumps.end_all(now_s)

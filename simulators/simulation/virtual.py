@@ -1,6 +1,7 @@
 """The real controllers on the simulated plant, in virtual time."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache
@@ -58,6 +59,8 @@ class VirtualLink:
         self._inputs, self._now = Inputs(None, {}), Now(0.0, 0.0)
         """Filled in anew for each step, which keeps neither."""
         scenario = simulation.scenario
+        self._told = Counter[str]() if scenario.rejects.get(machine.name) else None
+        """The rejected pieces that the controller knows of."""
         self._punctual = not (scenario.variation or scenario.time_factor or scenario.command_latency)
         self._draws_on_stores = any(operation.from_store for operation in machine.operations)
         self._woken = self._watching = False
@@ -160,6 +163,12 @@ class VirtualLink:
         for rack, _ in station.toolings[station.set_up_for].inputs if station.set_up_for else ():
             if (low := rack.dip()) is not None:
                 inputs.dips[rack.buffer.name] = low
+        inputs.rejected = None
+        if self._told is not None and not station.in_run:
+            rejected = Counter({name: int(it.rejected) for name, it in station.toolings.items()})
+            inputs.rejected, self._told = rejected - self._told, rejected
+            if inputs.rejected and simulation.planning is not None:
+                simulation.planning.note_rejects(now_s)
         job = self.state.job
         step = self.controller.advance(self.state, inputs, now, simulation.listener is not None)
         if simulation.planning is not None and job is not None and job.begun and job is not self.state.job:

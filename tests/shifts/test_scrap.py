@@ -1,5 +1,8 @@
+from datetime import date
+
 import pytest
 
+from cellctl.cell.book import Book, Order
 from cellctl.cell.load import parse_cell
 from cellctl.errors import InputError
 from cellctl.policy.ledger import Ledger
@@ -8,6 +11,8 @@ from cellctl.runtime.journal.reader import read_journal
 from cellctl.runtime.journal.replay import replay
 from cellctl.site.file import parse_site
 from cellctl.site.template import site_text
+from simulators.scenario import parse_scenario
+from simulators.simulation.virtual import Simulation
 from tests.support.journalled import JournalledCell, report_of
 
 HOUR = 3600
@@ -58,6 +63,29 @@ def test_with_orders_a_rejected_piece_no_longer_counts_as_made():
     ledger = Ledger(0.0, owed={"A.1": 0.0}, made={"A.1": 50, "A.2": 40})
     assert ledger.take_back("A.1", 3) and ledger.take_back("A.2", 2)
     assert (ledger.made, ledger.owed) == ({"A.1": 47, "A.2": 38}, {"A.1": 3})
+
+
+@pytest.mark.parametrize("cell", [PRESS, PLANNED], ids=["no split", "split"])
+def test_a_simulation_and_a_live_cell_both_make_good_what_the_scenario_rejects(tmp_path, monkeypatch, cell):
+    scenario = "rejects = { M = 0.2 }"
+    works = JournalledCell(monkeypatch, tmp_path, cell, scenario)
+    works.scrap["M"] = lambda: works.plant.stations["M"].scrap
+    works.run(12 * HOUR)
+    faults = parse_scenario(f"format = 1\n{scenario}", works.cell)
+    simulated = Simulation(works.cell, 12 * HOUR, scenario=faults, lumps=True).run()["parts"]["A"]
+    assert works.plant.stations["M"].scrap > 250
+    assert simulated["produced"] == pytest.approx(simulated["demanded"], abs=30)
+    assert works.plant.routers["A"].produced == pytest.approx(simulated["demanded"], abs=30)
+
+
+def test_an_order_is_filled_although_both_its_steps_reject_pieces():
+    cell = parse_cell("""format = 1
+        machines = { M.setup = "3 min", N.setup = "3 min" }
+        parts.A.route = [{ machine = "M", time = "20 s" }, { machine = "N", time = "20 s" }]""")
+    faults = parse_scenario("format = 1\nstart = 2027-01-04\nrejects = { M = 0.1, N = 0.2 }", cell)
+    book = Book((Order("1", "A", date(2027, 1, 8), 400),))
+    summary = Simulation(cell, 6 * 24 * HOUR, scenario=faults, book=book).run()
+    assert (summary["orders"]["late"], summary["parts"]["A"]["produced"]) == (0, 400)
 
 
 def flickering():
