@@ -103,7 +103,8 @@ def _left_behind(cell: Cell) -> Iterator[str]:
         if not outlet.certain and len(cell.operations[outlet.rack.operation].buffers) > 1
     }
     periods = cell.periods if shared else ()
-    if racks := sorted({name for it in periods for name in shared if not it.cell.buffers[name].rate_per_s}):
+    ended = {name for it in periods for name in shared if not it.cell.buffers[name].rate_per_s}
+    if racks := sorted(shared if cell.for_orders else ended):
         yield (
             f"Components that are left in {some(racks)} when demand there ends could stop what else is made"
             " of them. Give these racks overflow space, and no capacity."
