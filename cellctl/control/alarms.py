@@ -151,6 +151,18 @@ ALARMS = {
         "The machine works all it can, and a backlog builds until demand falls.",
         "Tell the planner, who can move demand or add hours.",
     ),
+    "needs_stale": AlarmKind(
+        "No news from the planner",
+        "medium",
+        "The machine works off the needs that it has, and learns of no new or cancelled order.",
+        "Have the HMI's server, the broker, and their cell file checked.",
+    ),
+    "stock_unknown": AlarmKind(
+        "Finished stock unknown",
+        "medium",
+        "The planner reckons from the last count, and takes the forecast for what has been shipped since.",
+        "Check the sensor and its connection.",
+    ),
     "cell_refused": AlarmKind(
         "New cell file refused",
         "medium",

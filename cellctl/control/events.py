@@ -222,6 +222,14 @@ class DemandChanged(Event, kind="demand_changed"):
 
 
 @dataclass
+class NeedsTaken(Event, kind="needs"):
+    serial: int
+    pieces: dict[str, int]
+    """By operation, those that it must still make."""
+    tools_elsewhere: list[str]
+
+
+@dataclass
 class CellRefused(Event, kind="cell_refused"):
     problem: str
 

@@ -142,8 +142,8 @@ class Clock:
         """The cell's, for its calendar and its dated demand."""
         return self.pace.wall_s(self.wall.now_s())
 
-    def worked_since_s(self, wall_s: float) -> float:
-        now_s = self.date_s()
+    def worked_since_s(self, wall_s: float, until_s: float | None = None) -> float:
+        now_s = self.date_s() if until_s is None else until_s
         return now_s - wall_s if self.calendar is None else self.calendar.working_s(wall_s, now_s)
 
     def mark(self, now: Now) -> Mark:

@@ -2,7 +2,7 @@
 
 import hashlib
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from cellctl.cell.model import Cell
 from cellctl.control.core import Controller
 from cellctl.control.inputs import Settings
 from cellctl.errors import InputError
+from cellctl.policy.needs import Needs
 from cellctl.runtime.journal.format import CONFIGURATION, EDITION, Configuration
 from cellctl.runtime.journal.writer import Version
 from cellctl.site.file import Site, load_site
@@ -80,7 +81,9 @@ def overloads(cell: Cell, name: str, since: int) -> list[str]:
 def wiring_changes(name: str, old: Site, site: Site) -> list[str]:
     before, after = (it.file.machines[name].model_dump(exclude={"confirm"}) for it in (old, site))
     keys = [key for key in after if before[key] != after[key]]
-    keys += [key for key in ("sources", "journal") if getattr(old.file, key) != getattr(site.file, key)]
+    keys += [
+        key for key in ("sources", "stock", "journal") if getattr(old.file, key) != getattr(site.file, key)
+    ]
     return [f"the site file changes in {', '.join(keys)}"] if keys else []
 
 
@@ -105,6 +108,13 @@ class ControllerConfig:
 
     def in_period(self, period: int) -> "ControllerConfig":
         return self.following if period == self.period + 1 else self._for(period)
+
+    def with_needs(self, needs: Needs) -> "ControllerConfig":
+        if not self.cell.for_orders or needs == self.controller.settings.needs:
+            return self
+        settings = replace(self.controller.settings, needs=needs)
+        version = _version(self.cell, self.wired, settings, None)
+        return replace(self, controller=Controller(self.controller.machine, settings), version=version)
 
     def _for(self, period: int) -> "ControllerConfig":
         controller = self.controller
@@ -142,6 +152,10 @@ def make_config(
         max_quota=wired.max_quota,
         sees_pieces=wired.mode != "operator",
     )
-    content = CONFIGURATION.dump_json(Configuration(cell.text, wired.mode, settings, EDITION, from_s))
-    version = Version(hashlib.sha256(content).hexdigest()[:16], cell.version, content.decode())
+    version = _version(cell, wired, settings, from_s)
     return ControllerConfig(cell, site, wired, Controller(machine, settings), version, period)
+
+
+def _version(cell: Cell, wired: MachineSite, settings: Settings, from_s: float | None) -> Version:
+    content = CONFIGURATION.dump_json(Configuration(cell.text, wired.mode, settings, EDITION, from_s))
+    return Version(hashlib.sha256(content).hexdigest()[:16], cell.version, content.decode())

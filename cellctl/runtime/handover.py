@@ -8,6 +8,7 @@ from cellctl.cell.model import Cell, Machine, Operation
 from cellctl.cell.names import some
 from cellctl.cell.units import format_duration
 from cellctl.control.state import State
+from cellctl.policy.needs import Needs
 from cellctl.site.succession import piece_s, succession
 
 _RUN_OUT = 'To run a part out, keep it with demand = [{ from = 2027-01-04, rate = "0/h" }] until none waits.'
@@ -54,6 +55,16 @@ class Handover:
         ):
             after.job.cancel("its recipe has another number now")
         return after
+
+    def carry_needs(self, needs: Needs) -> Needs:
+        """Until the planner has the new file too. An operation with another tool must be granted it first."""
+        names = {it: to for it, to in self._names.items() if to in self._new}
+        names = {it: to for it, to in names.items() if self._new[to].tool in (None, self._old[it].tool)}
+        orders, stocked = (
+            {names[name]: curve for name, curve in curves.items() if name in names}
+            for curves in (needs.orders, needs.with_safety_stock)
+        )
+        return replace(needs, orders=orders, with_safety_stock=stocked)
 
     def account(self, owed: Mapping[str, float], counts: Mapping[str, int | None]) -> Account:
         account = Account(list(self._changes()))

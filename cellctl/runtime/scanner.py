@@ -20,11 +20,13 @@ from cellctl.control.events import (
     DemandChanged,
     Event,
     Finished,
+    NeedsTaken,
 )
 from cellctl.control.handshake import Code, Command, PackML, spoken
 from cellctl.control.inputs import Inputs, Request
 from cellctl.control.state import Alarm, State, Step, first_state
 from cellctl.control.virtual_plc import VirtualPlc
+from cellctl.policy.needs import Needs
 from cellctl.runtime.clock import Clock, Mark, Pace
 from cellctl.runtime.config import ControllerConfig
 from cellctl.runtime.handover import Account, Handover
@@ -33,7 +35,9 @@ from cellctl.runtime.journal.format_1 import audited
 from cellctl.runtime.journal.last_run import LastRun, last_run
 from cellctl.runtime.journal.recorder import Recorder
 from cellctl.runtime.journal.writer import Entry
+from cellctl.runtime.needs import ListKeeper, journalled_needs, on_work_clock
 from cellctl.runtime.time_sheet import Dated, TimeSheet
+from cellctl.site.routes import stock_part
 from cellctl.site.wiring import Snapshot
 
 _CHECKPOINT_S = 10.0
@@ -76,19 +80,26 @@ class Scanner:
         self.config = config
         self._time_sheet = TimeSheet(self.clock, mode, last.sheet if last else None)
         self.close_time_sheet()
-        self.step = Step(
-            self._restored(last, config) if last else first_state(self.now.work_s), waiting="link"
-        )
+        self.lists = ListKeeper(self.clock.date_s(), self.now.link_s)
+        self.step = Step(self._restored(last) if last else first_state(self.now.work_s), waiting="link")
         self.step.state.held_by = self.step.state.held_by or recorder.hold.held_by
-        self._take(config, last.configuration if last else "")
+        self._take(self.config, last.configuration if last else "")
         self.set_alarms("cell_refused", {})  # The files have been read anew.
 
-    def _restored(self, last: Checkpoint, config: ControllerConfig) -> State:
+    def _restored(self, last: Checkpoint) -> State:
+        """It also puts the journal's list of needs into `config`."""
+        state, journal, needs = last.state.restarted(), self.recorder.journal, Needs()
+        same_counts = last.mode == self.mode or last.mode != "shadow"
+        if journal and last.needs and same_counts and self.config.cell.for_orders:
+            found = journalled_needs(journal.reader, last.configuration)
+            needs = found or needs
+            self.lists.mark = last.needs if found else replace(last.needs, serial=0)
+        self.config = config = self.config.with_needs(needs)
         since = config.cell.period_at(self.clock.pace.wall_s(last.mark.wall_s))
-        state, journal = last.state.restarted(), self.recorder.journal
         edited = journal is not None and last.configuration != config.version.id
         if journal and edited and (ran := last_run(journal.reader, last.configuration, config.cell)):
-            state, account = self._handed_over(state, ran, config)
+            state, config, account = self._handed_over(state, ran, config)
+            self.config = config
             if ran.cell.version != config.cell.version:
                 self._tell_of_files(ran.cell.version, account)
         state = self._through_dates(state, config, since)
@@ -128,7 +139,7 @@ class Scanner:
             self.clock.resume(last.mark)
             self._time_sheet = TimeSheet(self.clock, self.mode, last.sheet)
             self.now = self.clock.now()
-            state = self._restored(last, self.config)
+            state = self._restored(last)
             if last.configuration != self.config.version.id:
                 state = self.config.controller.adopt(state)
         held_by = present.held_by or last.state.held_by
@@ -138,7 +149,7 @@ class Scanner:
         """New files."""
         old = self.config
         ran = LastRun(old.cell, old.controller.settings.recipes, self.snapshot.counts)
-        state, account = self._handed_over(self.step.state, ran, config)
+        state, config, account = self._handed_over(self.step.state, ran, config)
         self.step = replace(self.step, state=state)
         self._take(config, old.version.id)
         account.changed += also_changed
@@ -153,11 +164,14 @@ class Scanner:
         handover = Handover(self.config.controller.machine.name, self.config.cell, cell)
         return handover.account(self.step.state.ledger.owed, self.snapshot.counts).left
 
-    def _handed_over(self, state: State, ran: LastRun, config: ControllerConfig) -> tuple[State, Account]:
+    def _handed_over(
+        self, state: State, ran: LastRun, config: ControllerConfig
+    ) -> tuple[State, ControllerConfig, Account]:
         date_s, controller = self.clock.date_s(), config.controller
         handover = Handover(controller.machine.name, ran.cell.at(date_s), config.cell.at(date_s))
         account = handover.account(state.ledger.owed, ran.counts)
-        return handover.carry(state, ran.recipes, controller.settings.recipes), account
+        config = config.with_needs(handover.carry_needs(self.config.controller.settings.needs))
+        return handover.carry(state, ran.recipes, controller.settings.recipes), config, account
 
     def _tell_of_files(self, previous: str, account: Account) -> None:
         changes = [*account.changed, *(account.carried if account.changed else ()), *account.left]
@@ -180,8 +194,35 @@ class Scanner:
         else:
             self.step = replace(self.step, state=controller.adopt(self.step.state))
         self.set_alarms("drift", self._drift.findings)
+        for kind in () if config.cell.for_orders else ("needs_stale", "stock_unknown"):
+            self.set_alarms(kind, {})
         machine = config.cell.at(self.clock.date_s()).machine(controller.machine.name)
         self.set_alarms("overloaded", {"": overload_message(machine)} if machine.overloaded else {})
+
+    def _follow_needs(self) -> None:
+        date_s, now, lists = self.clock.date_s(), self.now, self.lists
+        needs = lists.news(self.config.cell.version, date_s, now.link_s)
+        if needs is not None:
+            worked_s = self.clock.worked_since_s
+            needs = on_work_clock(needs, lambda at_s: now.work_s - worked_s(at_s, date_s))
+            self.config = self.config.with_needs(needs)
+            made = self.step.state.ledger.made or {}
+            left = {name: it for name in needs.orders if (it := needs.total(name) - made.get(name, 0)) > 0}
+            self.record(NeedsTaken(lists.mark.serial, left, list(needs.tools_elsewhere)))
+        controller, state = self.config.controller, self.step.state
+        # A changeover may have ended, or the PLC have been heard, since its tool was withdrawn.
+        current = None if state.job else controller.set_up_for(state)
+        tool = current and controller.machine.by_name[current].tool
+        if (
+            needs is not None
+            or tool in controller.settings.needs.tools_elsewhere
+            or state.ledger.made is None
+        ):
+            self.step = replace(self.step, state=controller.adopt(state))
+        stale = lists.staleness(date_s, now.link_s, ("needs_stale", "") in self._own_alarms)
+        self.set_alarms("needs_stale", {"": stale} if stale else {})
+        problems = self.snapshot.count_problems.items()
+        self.set_alarms("stock_unknown", {part: why for name, why in problems if (part := stock_part(name))})
 
     def ask(self, request: Request) -> None:
         self._requests.append(request)
@@ -272,6 +313,8 @@ class Scanner:
         self._watch_box()
         if self.config.cell.periods:
             self._follow_date()
+        if self.config.cell.for_orders:
+            self._follow_needs()
         before, plc = self.step.state, snapshot.plc
         if self.virtual_plc is not None and (self.mode == "operator" or snapshot.plc_problem is None):
             plc = self.virtual_plc.status(self.config.controller, before, snapshot.counts, now.work_s)
@@ -289,7 +332,9 @@ class Scanner:
 
         step = self._step(call)
         if step.events or self._save_is_due():
-            yield partial(self.recorder.commit, self._checkpoint(step))
+            yield partial(self.recorder.commit, checkpoint := self._checkpoint(step))
+            if self.recorder.problem is None:
+                self.lists.journalled = checkpoint.needs
             if self.recorder.problem is not None and must_record and any(map(self._starts_work, step.events)):
                 self.recorder.withdraw()
                 step = self._step(replace(call, inputs=replace(inputs, inhibited=True)), again=True)
@@ -299,7 +344,8 @@ class Scanner:
     def save(self) -> None:
         self._watch_box()
         self._add_held_back()
-        self.recorder.commit(self._checkpoint(self.step))
+        if self.recorder.commit(checkpoint := self._checkpoint(self.step)):
+            self.lists.journalled = checkpoint.needs
 
     @staticmethod
     def _starts_work(event: Event) -> bool:
@@ -315,10 +361,8 @@ class Scanner:
                 if isinstance(event, AlarmRaised):
                     event.detail = self._cause(step.state, event.alarm, event.subject) or None
             self.recorder.add(Entry(self.clock.wall.now_s(), self.config.version, step.events, call))
-        self._changed |= (step.state.exchange.work, step.state.hand_work) != (
-            call.state.exchange.work,
-            call.state.hand_work,
-        )
+        before, after = ((it.exchange.work, it.hand_work, it.ledger.made) for it in (call.state, step.state))
+        self._changed |= before != after
         return step
 
     def _save_is_due(self) -> bool:
@@ -333,8 +377,9 @@ class Scanner:
         self._saved_s, self._told, self._changed = self.now.link_s, False, False
         alarms = tuple((*alarm, cause) for alarm, cause in self._own_alarms.items())
         mark = self.clock.mark(self.now)
+        needs = self.lists.mark if self.config.cell.for_orders else None
         return Checkpoint(
-            step.state, mark, self.mode, self.config.version.id, alarms, self._time_sheet.saved()
+            step.state, mark, self.mode, self.config.version.id, alarms, self._time_sheet.saved(), needs
         )
 
     def _note(self, events: Iterable[Event]) -> None:

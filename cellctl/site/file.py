@@ -32,6 +32,28 @@ class Site:
         with problems_in(self.source):
             return _checked_count(self.file, machine, buffer)
 
+    def stock_count(self, part: str) -> Count:
+        count, where = self.file.stock[part], ("stock", part)
+        with problems_in(self.source):
+            if count.source is None:
+                raise KeyProblem((*where, "source"), "missing. Name the entry of [sources] that counts it.")
+            _check_place(self.file, MachineSite(), count, where, count.bits)
+        return count
+
+    def check_stock(self, cell: Cell) -> None:
+        """A count that nothing would read is a mistake."""
+        made = [name for name, part in cell.parts.items() if part.steps]
+        with problems_in(self.source):
+            for name in self.file.stock:
+                if not cell.for_orders:
+                    remedy = "Write orders = true there, or remove [stock]."
+                    raise KeyProblem(("stock",), f"{cell.source} follows rates, and not stock. {remedy}")
+                if name not in made:
+                    remedy = suggestion(name, made)
+                    raise KeyProblem(("stock", name), f"{cell.source} has no route for this part. {remedy}")
+        for name in self.file.stock:
+            self.stock_count(name)
+
     def check(self, cell: Cell) -> None:
         """Check every machine that has work, and that the site has none that the cell lacks."""
         with problems_in(self.source):
@@ -41,6 +63,7 @@ class Site:
                     raise KeyProblem(("machines", name), f"{cell.source} has no such machine. {remedy}")
         for machine in cell.working_machines:
             self.machine(machine)
+        self.check_stock(cell)
 
 
 def load_site(path: Path) -> Site:

@@ -13,7 +13,7 @@ from cellctl.cell.model import Cell
 from cellctl.cell.units import format_duration
 from cellctl.site.counts import count_address
 from cellctl.site.file import Site
-from cellctl.site.routes import counts_of
+from cellctl.site.routes import counts_of, stock_part
 from cellctl.site.schema import MachineSite
 from cellctl.site.scrap import SCRAP
 from cellctl.site.succession import Succession, piece_s
@@ -62,6 +62,7 @@ def meanings_of(cell: Cell, site: Site, machine_name: str) -> list[Meaning]:
     found = [
         Meaning("count", count_address(*it), name, piece_s(cell.takers[name][0]) if name in counts else None)
         for name, it in (counts | spare).items()
+        if stock_part(name) is None  # It is named by its part, which no edit renumbers.
     ]
     if wired.scrap is not None:
         found.append(Meaning("count", count_address(wired.scrap.source, wired.scrap.count), SCRAP, 0.0))

@@ -19,16 +19,25 @@ from cellctl.site.file import Site
 from cellctl.site.scrap import ScrapCounter
 
 _SOURCE_HEARTBEAT = "heartbeat"
+_STOCK = " (finished stock)"
+
+
+def stock_part(name: str) -> str | None:
+    """If a count of that name is of finished stock, its part."""
+    return name.removesuffix(_STOCK) if name.endswith(_STOCK) else None
 
 
 def counts_of(machine: Machine, site: Site) -> dict[str, tuple[str | None, Count]]:
-    """By buffer, for its own and for the racks that it fills: the route that it is read by, and its count."""
+    """For its buffers, the racks that it fills and its parts' stock: the route that reads each, and how."""
     wired = site.machine(machine).counts
     counts = {b.name: (wired[b.name].source, wired[b.name]) for b in machine.buffers if b.name in wired}
     for name, outlet in machine.fills.items():
         if name not in counts and why_unguarded(outlet, site) is None:
             count = site.count(outlet.emptied_by, name)
             counts[name] = (count.source or _plc_of(outlet.emptied_by), count)
+    for part in (it.part for it in machine.operations if machine.for_orders and it.part in site.file.stock):
+        count = site.stock_count(part)
+        counts[f"{part}{_STOCK}"] = (count.source, count)
     return counts
 
 

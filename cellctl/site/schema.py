@@ -97,4 +97,6 @@ class SiteFile(Table):
     """The first levels of those topics. Give each cell on one broker its own."""
     journal: JournalSettings = JournalSettings()
     sources: dict[Name, Source] = Field(default_factory=dict)
+    stock: dict[Name, CountField] = Field(default_factory=dict)
+    """With orders: where each finished part's live count comes from."""
     machines: dict[Name, MachineSite]

@@ -66,6 +66,18 @@ class Configuration:
 
 
 @dataclass(frozen=True)
+class ListMark:
+    """Which list of needs is in force. The list itself is in the configuration."""
+
+    epoch: str
+    """New whenever the counts of pieces ever made begin anew."""
+    serial: int
+    """0 before the first list."""
+    renewed_s: float
+    """By the cell's date."""
+
+
+@dataclass(frozen=True)
 class Checkpoint:
     state: State
     mark: Mark
@@ -75,6 +87,7 @@ class Checkpoint:
     alarms: tuple[tuple[str, str, str], ...] = ()
     """Those raised outside the core, each as its kind, its subject and its cause."""
     sheet: Sheet | None = None
+    needs: ListMark | None = None
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,9 @@ def _composed(kind: str, detail: dict[str, Any]) -> str:
         about = " ".join(filter(None, [detail.get("operation"), detail.get("cause")]))
         pieces = [f"{word} {sum(detail[word].values())}" for word in ("pieces", "scrap") if detail.get(word)]
         return "Time sheet: " + ", ".join(filter(None, [about, *times, *pieces]))
+    if kind == "needs":
+        pieces = [f"{count:,} of {name}" for name, count in detail["pieces"].items()]
+        return f"New needs from the planner: {some(pieces, '; ') or 'nothing to make'}"
     if kind == "retired":
         return " ".join(
             ["The cell file has no work for this machine, so its controller ends.", *detail["left"]]

@@ -151,8 +151,9 @@ class Journal:
             if database.execute("SELECT count(*) FROM configurations").fetchone()[0] > 1:
                 # Versions are used one after another, so only those older than the oldest step's can go.
                 database.execute(
-                    "DELETE FROM configurations WHERE id != ?1 AND rowid < (SELECT rowid FROM configurations"
-                    " WHERE id = (SELECT configuration FROM steps ORDER BY first_record LIMIT 1))"
+                    "DELETE FROM configurations WHERE id != ?1 AND rowid < (SELECT min(rowid) FROM"
+                    " configurations WHERE id IN"
+                    " (?1, (SELECT configuration FROM steps ORDER BY first_record LIMIT 1)))"
                     " AND NOT EXISTS (SELECT 1 FROM steps WHERE configuration = configurations.id)",
                     (self._stored_version or "",),
                 )

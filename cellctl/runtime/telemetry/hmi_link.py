@@ -6,6 +6,7 @@ import secrets
 import sqlite3
 import time
 from collections import deque
+from contextlib import suppress
 
 import structlog
 from pydantic import ValidationError
@@ -20,6 +21,7 @@ from cellctl.runtime.telemetry.messages import (
     REQUEST_LIFE_S,
     STATUS_EVERY_S,
     Leaf,
+    NeedsMessage,
     Record,
     Records,
     RequestMessage,
@@ -135,6 +137,11 @@ class Telemetry:
         return records[-1].id if records else after
 
     def _receive(self, _topic: str, payload: bytes, retained: bool) -> None:
+        if self._scanner.config.cell.for_orders and not retained:
+            with suppress(ValidationError):
+                self._scanner.lists.offer(NeedsMessage.model_validate_json(payload))
+                self._loop.wake()
+                return
         if retained or len(payload) > _LARGEST_REQUEST_BYTES:
             return
         try:

@@ -92,6 +92,23 @@ class AlarmStatus(Message):
     detail: str
 
 
+class NeedsStatus(Message):
+    """In a cell for orders."""
+
+    epoch: str
+    """New whenever `made` begins anew, as after a lost or restored journal."""
+    serial: int | None
+    """Of the list in force, or 0 before the first. None until it is journalled."""
+    made: dict[str, int]
+    """By operation, the pieces that it has ever made."""
+    totals: dict[str, int]
+    """By operation that may run: the count up to which the list takes it."""
+    tools: list[str]
+    """Those that it may use, is using or is set up with."""
+    stock: dict[str, int | None] = Field(default_factory=dict)
+    """By part, the live counts of finished pieces that it reads."""
+
+
 class Status(Message):
     format: Literal[1] = 1
     machine: str
@@ -133,6 +150,7 @@ class Status(Message):
     run: RunStatus | None = None
     rooms: dict[str, int] = Field(default_factory=dict)
     """The pieces for which each operation has room at present, where that is limited."""
+    needs: NeedsStatus | None = None
 
 
 class Record(Message):
@@ -157,6 +175,26 @@ class Records(Message):
 
 
 Text = Annotated[str, Field(min_length=1, max_length=500)]
+
+
+DatedCurve = tuple[tuple[Annotated[float, Field(ge=0, le=2**33)], Annotated[int, Field(ge=0, lt=2**53)]], ...]
+"""Rising pairs: by this Unix time, so many pieces in all."""
+
+
+class NeedsMessage(Message):
+    """A list of needs. It shares the topic of requests, and is sent until a status shows its serial.
+
+    It is ignored if it is for another epoch or cell file, or if a higher serial is in force.
+    """
+
+    format: Literal[1] = 1
+    action: Literal["needs"] = "needs"
+    epoch: Text
+    serial: Annotated[int, Field(ge=1, lt=2**53)]
+    cell_version: Text
+    orders: dict[str, DatedCurve]
+    with_safety_stock: dict[str, DatedCurve]
+    tools_elsewhere: tuple[str, ...]
 
 
 class RequestMessage(Message):

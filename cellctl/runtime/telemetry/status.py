@@ -11,9 +11,11 @@ from cellctl.runtime.telemetry.messages import (
     BufferStatus,
     Instruction,
     JobStatus,
+    NeedsStatus,
     Status,
 )
 from cellctl.runtime.telemetry.outlook import Outlook
+from cellctl.site.routes import stock_part
 
 
 def status(
@@ -67,6 +69,25 @@ def status(
         recovering=state.ledger.is_recovering,
         run=run,
         rooms={name: room.pieces for name, room in rooms.items()},
+        needs=_needs(scanner) if config.cell.for_orders else None,
+    )
+
+
+def _needs(scanner: Scanner) -> NeedsStatus:
+    controller, state, lists = scanner.config.controller, scanner.step.state, scanner.lists
+    operations, needs, made = controller.machine.by_name, controller.settings.needs, state.ledger.made or {}
+    using = {*needs.orders, controller.set_up_for(state), state.job and state.job.operation}
+    plc = state.exchange.seen
+    if plc is not None and plc.is_running:  # Perhaps by hand, or from before a journal was lost.
+        using |= {name for name, recipe in controller.settings.recipes.items() if recipe == plc.recipe}
+    journalled = lists.journalled and (lists.journalled.epoch, lists.journalled.serial)
+    return NeedsStatus(
+        epoch=lists.mark.epoch,
+        serial=lists.mark.serial if journalled == (lists.mark.epoch, lists.mark.serial) else None,
+        made={name: made.get(name, 0) for name in operations},
+        totals={name: needs.total(name) for name in needs.orders},
+        tools=sorted({it.tool for name, it in operations.items() if it.tool and name in using}),
+        stock={part: count for name, count in scanner.snapshot.counts.items() if (part := stock_part(name))},
     )
 
 
