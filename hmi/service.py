@@ -15,11 +15,14 @@ from cellctl.cell.load import load_cell
 from cellctl.cell.model import Cell
 from cellctl.errors import CellctlError, InputError
 from cellctl.runtime.claim import sole_use
+from cellctl.runtime.clock import Pace
 from cellctl.site.file import Site
 from hmi.access.accounts import Accounts
 from hmi.access.exposure import Exposure
 from hmi.live.broker import BrokerLink
 from hmi.live.floor import Floor
+from hmi.orders.planning import Planning
+from hmi.orders.service import OrdersService
 from hmi.store.history import History
 from hmi.timing import TICK_S
 from hmi.web.app import make_app
@@ -40,6 +43,8 @@ def run_hmi(cell_file: Path, site: Site, exposure: Exposure, folder: Path, token
             ' Add [broker] with url = "mqtt://127.0.0.1:1883".'
         )
     link = BrokerLink(settings.broker, settings.prefix, site.folder)
+    if cell.for_orders:
+        site.check_stock(cell)
     with ExitStack() as stack:
         taken = f"Another HMI is running on {folder}. Give this one its own --state-dir."
         stack.enter_context(sole_use(folder / "hmi.server.lock", taken))
@@ -52,10 +57,12 @@ def run_hmi(cell_file: Path, site: Site, exposure: Exposure, folder: Path, token
         line = stack.enter_context(listen(exposure))
         history = History(folder, settings.journal.keep, settings.journal.max_megabytes)
         floor = stack.enter_context(closing(Floor(cell, settings, history, link.send, time.monotonic())))
+        planning = Planning(floor, settings, folder, link.send, Pace.from_environment(), time.monotonic())
+        orders = OrdersService(stack.enter_context(closing(planning)))
         # The loop gives way to a busy thread at every read of a socket, for 5 ms unless told otherwise.
         sys.setswitchinterval(_THREAD_TURN_S)
         print(f"The operator's screens are at {exposure.url}", file=sys.stderr, flush=True)
-        asyncio.run(_serve(Context(floor, accounts, exposure), link, line, cell_file))
+        asyncio.run(_serve(Context(floor, accounts, exposure, orders), link, line, cell_file))
 
 
 async def _serve(context: Context, link: BrokerLink, line: socket.socket, cell_file: Path) -> None:
@@ -72,6 +79,8 @@ async def _serve(context: Context, link: BrokerLink, line: socket.socket, cell_f
     async with asyncio.TaskGroup() as group:
         jobs = (_keep_current(floor), link.run(floor), _reload(floor, cell_file, reload_wanted))
         tasks = [group.create_task(job) for job in jobs]
+        if context.orders is not None:
+            tasks.append(group.create_task(context.orders.run()))
         await server.serve([line])
         for task in tasks:
             task.cancel()

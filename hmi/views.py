@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict
 
 from cellctl.runtime.telemetry.messages import Status
 
-Role = Literal["viewer", "operator"]
+Role = Literal["viewer", "operator", "planner", "orders"]
 Priority = Literal["high", "medium", "low"]
 ActionName = Literal["hold", "resume", "run_next", "withdraw", "correct_owed", "confirm"]
 Outcome = Literal["pending", "done", "refused", "expired", "not_sent"]
@@ -20,7 +20,7 @@ class Login(View):
     name: str
     role: Role
     lapsed: bool = False
-    """An operator who logged in too long ago, and may only look until logging in again."""
+    """An operator or planner who logged in too long ago, and may only look until logging in again."""
 
 
 class Access(View):
@@ -65,6 +65,7 @@ class CellPlan(View):
     name: str
     version: str
     machines: list[MachinePlan]
+    for_orders: bool = False
 
 
 class Cause(View):
@@ -183,6 +184,12 @@ class Health(View):
     """In a demo with a calendar: a moment, and the time that the cell's own clock showed then."""
 
 
+class OrdersNews(View):
+    late: int
+    serves: dict[str, str]
+    """By machine, the order that its job is for."""
+
+
 class Picture(View):
     """The whole cell at present. In the stream, only what has changed."""
 
@@ -193,6 +200,7 @@ class Picture(View):
     alarms: list[AlarmView]
     actions: list[ActionView]
     """The latest, newest first."""
+    orders: OrdersNews | None = None
 
 
 class RecordView(View):

@@ -22,6 +22,7 @@ _OWN_COMMANDS = {
     "certificate": "cellctl.cli.certificate:certificate",
     "changes": "cellctl.cli.changes:changes",
     "run": "cellctl.cli.run:run",
+    "send-orders": "cellctl.cli.send_orders:send_orders",
     "log": "cellctl.cli.log:log",
     "report": "cellctl.cli.report:report",
     "learn": "cellctl.cli.learn:learn",

@@ -50,6 +50,12 @@ def start_afresh(draft: Path, replaced: Path, source: Path) -> None:
         )
 
 
+def forget_grants(draft: Path) -> None:
+    """Tools have moved since the copy, so the planner must ask each machine which it has."""
+    with closing(sqlite3.connect(draft)) as orders, orders:
+        orders.execute("DELETE FROM notes WHERE key = 'claims'")
+
+
 def restore(source: Path, target: Path) -> None:
     with ExitStack() as stack:
         hold_lock(target, stack)
@@ -57,6 +63,8 @@ def restore(source: Path, target: Path) -> None:
         copy(source, draft)
         if target.suffix == ".journal":
             start_afresh(draft, target, source)
+        if target.name == "hmi.orders.db":
+            forget_grants(draft)
         draft.chmod(0o640 if target.suffix == ".journal" else 0o600)
         if os.geteuid() == 0:
             os.chown(draft, target.parent.stat().st_uid, target.parent.stat().st_gid)

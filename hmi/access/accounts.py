@@ -166,7 +166,7 @@ class Accounts:
         if name is None:
             by_link = link_hash is not None and link_hash == self._link_hash
             return Login(name=LINK_NAME, role="operator") if by_link else None
-        lapsed = role == "operator" and abs(now - began_at) > OPERATOR_LIFE_S
+        lapsed = role in ("operator", "planner") and abs(now - began_at) > OPERATOR_LIFE_S
         return Login(name=name, role="viewer" if lapsed else role, lapsed=lapsed)
 
     def _change_and_log_out(self, name: str, sql: str, *values: str) -> None:

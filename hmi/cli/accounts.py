@@ -22,7 +22,10 @@ accounts = typer.Typer(
 )
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help="Recorded with each action.", show_default=False)]
-Role = Literal["viewer", "operator"]
+Role = Literal["viewer", "operator", "planner", "orders"]
+_ROLES = (
+    "A viewer only looks, a planner also handles orders, and an operator does all. orders only sends books."
+)
 FromStdin = Annotated[
     bool, typer.Option("--password-stdin", help="Read the password from standard input, without asking.")
 ]
@@ -31,7 +34,7 @@ FromStdin = Annotated[
 @accounts.command()
 def add(
     name: Name,
-    role: Annotated[Role, typer.Option(help="A viewer only looks; an operator also acts.")] = "viewer",
+    role: Annotated[Role, typer.Option(help=_ROLES)] = "viewer",
     state_dir: StateDirOption = DEFAULT_STATE_DIR,
     password_stdin: FromStdin = False,
 ) -> None:
@@ -39,7 +42,10 @@ def add(
     with _opened(state_dir, create=True) as book:
         name = book.new_name(name)
         book.add(name, role, _password(password_stdin))
-    print(f"{name} can now log in as {'an' if role == 'operator' else 'a'} {role}.")
+    may = (
+        "send order books" if role == "orders" else f"log in as {'an' if role == 'operator' else 'a'} {role}"
+    )
+    print(f"{name} can now {may}.")
 
 
 @accounts.command("list")

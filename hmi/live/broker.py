@@ -13,7 +13,7 @@ from cellctl.links.mqtt.client import Dialer
 from cellctl.links.mqtt.session import Session
 from cellctl.links.mqtt.settings import Broker
 from cellctl.links.reconnect import keep_connected
-from cellctl.runtime.telemetry.messages import Records, RequestMessage, Status, topic
+from cellctl.runtime.telemetry.messages import NeedsMessage, Records, RequestMessage, Status, topic
 from hmi.live.floor import Floor
 
 log = structlog.get_logger()
@@ -32,7 +32,7 @@ class BrokerLink:
         self._told: set[str] = set()
         self._told_s = 0.0
 
-    def send(self, machine: str, request: RequestMessage) -> None:
+    def send(self, machine: str, request: RequestMessage | NeedsMessage) -> None:
         """At most once. Whoever wants an answer sends again."""
         if self._session is not None:
             with suppress(aiomqtt.MqttError):

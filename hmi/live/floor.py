@@ -43,6 +43,7 @@ class Floor:
         self._pace = Pace.from_environment()
         self.cell_problem: str | None = None
         """Why the last cell file offered to the HMI was refused."""
+        self.planners_alarms: dict[Key, str] = {}
         self._journals = Journals(history, self.statuses, send)
         self._conditions = Conditions(site, self.statuses)
         self._parts_s = self._prune_s = now_s
@@ -164,6 +165,7 @@ class Floor:
         explained = {key.machine for key in standing if key.alarm in OWN_CAUSES}
         high = [key for key in reported if key.alarm in OF_A_FULL_RACK]
         standing |= self._backlogs.standing(high, active, explained, now)
+        standing |= self.planners_alarms if self.cell.for_orders else {}
         for alarm, problem in (
             ("history_failed", self.history.problem),
             ("cell_refused", self.cell_problem),

@@ -51,7 +51,7 @@ def cell_plan(cell: Cell) -> CellPlan:
         )
         for machine in sorted(cell.working_machines, key=lambda machine: mean_depth(machine.operations))
     ]
-    return CellPlan(name=cell.name, version=cell.version, machines=machines)
+    return CellPlan(name=cell.name, version=cell.version, machines=machines, for_orders=cell.for_orders)
 
 
 def _following(cell: Cell, operation: Operation) -> list[str]:

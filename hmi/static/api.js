@@ -11,8 +11,9 @@ export function address(path, query = {}) {
 
 export const get = (path, query) => call(address(path, query), {});
 
-export const send = (path, body, method = "POST") =>
+export const send = (path, body, method = "POST", patienceMs = PATIENCE_MS) =>
   call(address(path), {
+    signal: AbortSignal.timeout(patienceMs),
     method,
     headers: { "Content-Type": "application/json" },
     body: JSON.stringify(body),
@@ -26,12 +27,12 @@ export async function learnAccess() {
 async function call(url, options) {
   let response;
   try {
-    response = await fetch(url, { ...options, signal: AbortSignal.timeout(PATIENCE_MS) });
+    response = await fetch(url, { signal: AbortSignal.timeout(PATIENCE_MS), ...options });
   } catch {
     throw new Error("The HMI server did not answer.");
   }
   const answer = await response.json().catch(() => null);
   if (response.ok) return answer;
   if ([401, 403].includes(response.status) && url !== address("login")) learnAccess().catch(() => {});
-  throw new Error(answer?.detail ?? `The HMI server could not do this (${response.status}).`);
+  throw new Error(answer?.detail ?? `The HMI server could not do this (${response.status}).`, { cause: answer });
 }

@@ -7,6 +7,7 @@ import { changeoversScreen } from "./screens/changeovers.js";
 import { decisionsScreen } from "./screens/decisions.js";
 import { loginScreen } from "./screens/login.js";
 import { machineScreen } from "./screens/machine.js";
+import { ordersScreen } from "./screens/orders.js";
 import { drawWith, isCalling, redraw, state } from "./state.js";
 import { follow } from "./stream.js";
 import { banner } from "./widgets/banner.js";
@@ -18,6 +19,7 @@ import { guardTouches } from "./widgets/touch.js";
 const SCREENS = new Map([
   ["cell", cellScreen],
   ["machine", machineScreen],
+  ["orders", ordersScreen],
   ["changeovers", changeoversScreen],
   ["alarms", alarmsScreen],
   ["decisions", decisionsScreen],

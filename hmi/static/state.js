@@ -11,6 +11,7 @@ export const state = {
   parts: [],
   alarms: [],
   actions: [],
+  orders: null,
   at: 0, // The server's time at its last word.
   lost: false, // The server has not been heard for too long.
 };

@@ -12,7 +12,7 @@ from fastapi.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
 from cellctl.cell.names import printable
-from hmi.web import acting, logins, pages, past, stream
+from hmi.web import acting, logins, orders, pages, past, stream
 from hmi.web.context import Context
 from hmi.web.guard import Guard
 
@@ -34,7 +34,7 @@ def make_app(context: Context) -> ASGIApp:
         redoc_url=None,
     )
     app.state.context = context
-    for module in (stream, past, acting, logins, pages):
+    for module in (stream, past, acting, orders, logins, pages):
         app.include_router(module.router)
     mimetypes.add_type("text/javascript", ".js")  # Some systems' tables differ, and modules then don't load.
     app.mount("/static", StaticFiles(directory=pages.STATIC))

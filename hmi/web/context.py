@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from typing import Annotated
 
@@ -11,7 +12,8 @@ from hmi.access.accounts import Accounts
 from hmi.access.exposure import Exposure
 from hmi.access.throttle import Throttle
 from hmi.live.floor import Floor
-from hmi.views import Login
+from hmi.orders.service import OrdersService
+from hmi.views import Login, Role
 
 
 @dataclass
@@ -19,6 +21,7 @@ class Context:
     floor: Floor
     accounts: Accounts
     exposure: Exposure
+    orders: OrdersService | None = None
     throttle: Throttle = field(default_factory=Throttle)
     hashing: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(1))
     """A password's hash takes 64 MB."""
@@ -30,7 +33,10 @@ class Context:
         return self.accounts.login(request.cookies.get(self.exposure.cookie), time.time())
 
     def may_look(self, request: Request) -> bool:
-        return self.exposure.local or self.login(request) is not None
+        return self.lets_look(None if self.exposure.local else self.login(request))
+
+    def lets_look(self, login: Login | None) -> bool:
+        return self.exposure.local or (login is not None and login.role != "orders")
 
     def require_machine(self, machine: str) -> None:
         if machine not in self.floor.machines:
@@ -50,13 +56,23 @@ async def viewer(request: Request, context: Shared) -> None:
         raise HTTPException(401, "Log in to see the cell.")
 
 
-async def _operator(request: Request, context: Shared) -> str:
-    login = context.login(request)
-    if login is None or login.lapsed:
-        raise HTTPException(401, "Log in to do this.")
-    if login.role != "operator":
-        raise HTTPException(403, f"{login.name} may only look. Log in as an operator to do this.")
-    return login.name
+_MAY_ONLY = {"viewer": "look", "planner": "look and handle orders", "orders": "send order books"}
 
 
-Operator = Annotated[str, Depends(_operator)]
+def _one_of(who: str, *roles: Role) -> Callable[[Request, Context], Awaitable[str]]:
+    async def name(request: Request, context: Shared) -> str:
+        login = context.login(request)
+        if login is None or login.lapsed:
+            raise HTTPException(401, "Log in to do this.")
+        if login.role not in roles:
+            raise HTTPException(
+                403, f"{login.name} may only {_MAY_ONLY[login.role]}. Log in as {who} to do this."
+            )
+        return login.name
+
+    return name
+
+
+Operator = Annotated[str, Depends(_one_of("an operator", "operator"))]
+Planner = Annotated[str, Depends(_one_of("a planner", "planner", "operator"))]
+Sender = Annotated[str, Depends(_one_of("a planner", "orders", "planner", "operator"))]

@@ -10,6 +10,8 @@ from cellctl.links.connection import is_loopback
 from hmi.access.exposure import Exposure
 
 MOST_BODY_BYTES = 200_000
+_MOST_BOOK_BYTES = 57_000_000
+"""Two files of 20 MB in Base64. They are read only after the login has been checked."""
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self';"
     " connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none';"
@@ -60,8 +62,14 @@ class Guard:
         length = headers.get("content-length", "0")
         if "transfer-encoding" in headers or not length.isdecimal():
             return 411, "Send a Content-Length."
-        if len(length) > 9 or int(length) > MOST_BODY_BYTES:
-            return 413, "The request is too long."
+        is_book = (scope["method"], scope["path"]) == ("PUT", "/api/orders")
+        if len(length) > 9 or int(length) > (_MOST_BOOK_BYTES if is_book else MOST_BODY_BYTES):
+            return (
+                413,
+                "Each file may have 20 MB. Export only what is open."
+                if is_book
+                else "The request is too long.",
+            )
         return None
 
     def _from_own_page(self, headers: Headers) -> bool:

@@ -72,5 +72,4 @@ def begin_login(context: Context, request: Request, response: Response, name: st
 
 
 def _access(context: Context, login: Login | None) -> Access:
-    may_look = context.exposure.local or login is not None
-    return Access(login=login, may_look=may_look, has_accounts=bool(context.accounts.roles()))
+    return Access(login=login, may_look=context.lets_look(login), has_accounts=bool(context.accounts.roles()))

@@ -41,6 +41,30 @@ _OWN_ALARMS = {
         "Machines plan for different demand, so the bounds may not hold.",
         "Tell the production engineer, who can give every controller and the HMI the same cell file.",
     ),
+    "book_held": AlarmKind(
+        "Order book held",
+        "medium",
+        "The cell goes on with the book that it had.",
+        "Tell the planner, who can accept or discard the new one on the Orders screen.",
+    ),
+    "book_lost": AlarmKind(
+        "Order book lost",
+        "medium",
+        "No order is made until a book arrives.",
+        "Upload a new export on the Orders screen. Have the HMI's disk checked.",
+    ),
+    "planner_failed": AlarmKind(
+        "Planner has failed",
+        "medium",
+        "Machines work off the needs that they have. The planner keeps trying.",
+        "Tell the production engineer, who can find the cause in the HMI's log.",
+    ),
+    "move_waits": AlarmKind(
+        "Work waits for this machine",
+        "medium",
+        "No other machine gets its tool or its work until it has given them up.",
+        "Get it working. If it will stay dead, choose Plan without it on the Orders screen.",
+    ),
     "history_failed": AlarmKind(
         "History can't be written",
         "medium",

@@ -107,6 +107,11 @@ def _doing(status: Status, in_shifts: bool) -> str:
         return f"Idle on purpose: {reason}. {job.operation} starts {_start(job.planned_s, in_shifts)}."
     if status.waiting == "pieces" and status.idle_for == "least_run":
         return "Too few pieces are waiting for a run. Work starts when there are enough."
+    if status.waiting == "pieces" and (needs := status.needs) is not None:
+        if needs.serial == 0:
+            return "The planner has sent no needs yet. Work starts when it has."
+        if all(total <= needs.made.get(name, 0) for name, total in needs.totals.items()):
+            return "No order needs this machine at present. Work starts when the planner has some for it."
     if status.waiting is not None:
         return _WAITING.get(status.waiting, f"Waiting: {status.waiting.replace('_', ' ')}.")
     if job is None or job.phase == "waiting":

@@ -14,8 +14,10 @@ from cellctl.cell.book import Book
 from cellctl.cell.model import Cell
 from cellctl.cell.units import WEEK_S
 from cellctl.orders.causes import Causes
+from cellctl.orders.floor import Floor
 from cellctl.orders.lines import WorkClock
 from cellctl.orders.planner import Plan
+from simulators.physics.plant import Plant
 from simulators.scenario import no_scenario
 from simulators.simulation.model import Summary
 from simulators.simulation.planning import FORECAST_S
@@ -64,8 +66,13 @@ class Outlook:
     warnings: Sequence[str]
 
 
-def outlook_of(cell: Cell, book: Book, start: date, progress: Progress = unwatched) -> Outlook:
-    """`cell` is one for orders. It runs to the last due date, and on until no more orders can be finished."""
+def outlook_of(
+    cell: Cell, book: Book, start: date, progress: Progress = unwatched, floor: Floor | None = None
+) -> Outlook:
+    """`cell` is one for orders. It runs to the last due date, and on until no more orders can be finished.
+
+    With `floor`, it begins with those pieces on the routes and those set-ups.
+    """
     require_racks(cell)
     require_within_limits(book, start)
     scenario = no_scenario().model_copy(update={"start": start})
@@ -76,6 +83,8 @@ def outlook_of(cell: Cell, book: Book, start: date, progress: Progress = unwatch
     known = replace(book, orders=tuple(replace(order, received=None) for order in book.orders))
     run = _Run(Simulation(cell, duration_s, scenario=scenario, bounds={}, lumps=True, book=known), clock)
     lateness = Lateness(run.simulation.plant, run.shipments)
+    if floor is not None:
+        _set_out(run.simulation.plant, floor)
     run.finish(progress)
     summary = run.simulation.run()
     plan = run.planning.first_plan
@@ -97,6 +106,17 @@ def outlook_of(cell: Cell, book: Book, start: date, progress: Progress = unwatch
         failures(summary),
         said,
     )
+
+
+def _set_out(plant: Plant, floor: Floor) -> None:
+    for name, operation in floor.set_up_for.items():
+        if name in plant.stations and operation in plant.stations[name].toolings:
+            plant.stations[name].set_up_for = operation
+    for name, pieces in floor.waiting.items():
+        if pieces:
+            rack = plant.racks[name]
+            plant.stock.add(0.0, pieces, pieces * rack.buffer.holding_cost)
+            rack.deliver(0.0, pieces)
 
 
 class _Run:

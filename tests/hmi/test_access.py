@@ -62,13 +62,13 @@ async def test_every_action_needs_an_operator_even_on_loopback(connect, bench, n
     client = connect(name)
     assert (await client.get("/api/cell")).status_code == 200
     answers = [await client.post(path, json=HOLD) for path in await routes(client, "post")]
-    assert [answer.status_code for answer in answers] == [status] * 4
+    assert [answer.status_code for answer in answers] == [status] * 6
     assert bench.sent == []
 
 
 async def test_beyond_loopback_even_looking_needs_a_login(connect):
     client = connect(proxied=True)
-    assert [(await client.get(path)).status_code for path in await routes(client, "get")] == [401] * 7
+    assert [(await client.get(path)).status_code for path in await routes(client, "get")] == [401] * 8
     answer = await client.post("/api/login", json={"name": "wall ", "password": PASSWORD})
     assert {"HttpOnly", "Secure", "SameSite=strict"} <= set(answer.headers["set-cookie"].split("; "))
     assert (await client.get("/api/cell")).json()["cell"]["name"] == "Brackets"

@@ -73,6 +73,7 @@ function now(machine, stale) {
   const { status } = machine;
   const job = status?.activity === "unknown" ? null : status?.job;
   const own = (text) => onMachine(text, machine.name);
+  const serves = new Map(Object.entries(state.orders?.serves ?? {})).get(machine.name);
   const lost = job?.phase === "run" ? job.used - job.made : 0;
   return h(
     "section.card",
@@ -91,6 +92,7 @@ function now(machine, stale) {
       ),
     job && job.phase !== "waiting" && progressLine(status),
     lost > 0 && h("p.note", `Waiting for pieces has shortened this run by ${number(lost)}.`),
+    job && serves && h("p.serves", `It is for ${serves}.`),
     job && h("p", own(machine.why)),
     status?.set_up_for && status.mode !== "shadow" && h("p.note", `Set up for ${own(status.set_up_for)}.`),
   );

@@ -6,8 +6,8 @@ import { redraw } from "../state.js";
 // Gives a function to call while drawing. An answer to another question is never passed off as this one's.
 export function polled(path, everyMs) {
   let asked = {};
-  return (query) => {
-    const question = JSON.stringify(query);
+  return (query, edition = 0) => {
+    const question = JSON.stringify([query, edition]);
     if (asked.question !== question) asked = { question, answer: null, problem: null, dueMs: 0 };
     const mine = asked;
     if (performance.now() >= mine.dueMs) {

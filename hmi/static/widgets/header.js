@@ -12,6 +12,7 @@ export function header(screen) {
   const link = (name, ...words) =>
     h("a", { href: `#/${name}`, "aria-current": name === current && "page" }, words);
   const { speed, demo_clock } = state.health;
+  const late = state.orders?.late;
   const login = state.access?.login;
   return h(
     "div.masthead",
@@ -20,6 +21,8 @@ export function header(screen) {
       "nav",
       { "aria-label": "Screens" },
       link("cell", "Cell"),
+      state.cell.for_orders &&
+        link("orders", "Orders", late > 0 && h("span.tally", number(late), h("span.unseen", " late"))),
       link("changeovers", "Changeovers"),
       link("alarms", "Alarms", calling > 0 && h("span.tally", calling, h("span.unseen", " to acknowledge"))),
       link("decisions", "Decisions"),

@@ -28,7 +28,7 @@ export async function logIn(credentials) {
   state.access = await send("login", credentials);
 }
 
-export function askToLogIn(then) {
+export function askToLogIn(then, role = "operator") {
   const { login, has_accounts } = state.access ?? {};
   if (has_accounts === false) {
     const body = () => [
@@ -48,15 +48,15 @@ export function askToLogIn(then) {
   const reason = login?.lapsed
     ? "It is too long since you logged in."
     : login
-      ? `${login.name} may only look.`
+      ? `${login.name} may ${login.role === "viewer" ? "only look" : "not do this"}.`
       : then && "Every action is recorded with who asked.";
   openDialog({
-    title: then ? "Log in as an operator" : "Log in",
+    title: then ? `Log in as ${role === "operator" ? "an" : "a"} ${role}` : "Log in",
     verb: "Log in",
     body: () => [reason && h("p", reason), loginFields()],
     submit: async (credentials) => {
       await logIn(credentials);
-      if (then) asOperator(then)();
+      if (then) as(role, then)();
     },
   });
 }
@@ -70,5 +70,8 @@ export function askToLogOut() {
   });
 }
 
-// A button's handler that first has an operator log in, if need be.
-export const asOperator = (act) => () => (state.access?.login?.role === "operator" ? act() : askToLogIn(act));
+// A button's handler that first has someone log in, if need be. An operator may do all that a planner may.
+const as = (role, act) => () =>
+  [role, "operator"].includes(state.access?.login?.role) ? act() : askToLogIn(act, role);
+export const asOperator = (act) => as("operator", act);
+export const asPlanner = (act) => as("planner", act);

@@ -1,0 +1,1 @@
+"""The planner, live: books, what has been made since, and the lists that controllers are sent."""
