@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from cellctl.cli.book_options import NO_BOOK, BookOptions, takes_book
 from cellctl.cli.options import JsonOption, duration_s
 from cellctl.errors import CellctlError, InputError
 from cellctl.links.kinds import LinkName
@@ -19,6 +20,7 @@ _FASTEST = 10_000
 _MOST_MACHINES = 100
 
 
+@takes_book
 def demo(
     cell_file: Annotated[
         Path | None, typer.Argument(metavar="[CELL]", help="The cell file. Without it, nine machines.")
@@ -34,25 +36,26 @@ def demo(
     operator: Annotated[list[str] | None, typer.Option(help="A machine that you confirm on screen.")] = None,
     shadow: Annotated[list[str] | None, typer.Option(help="A machine whose controller only watches.")] = None,
     as_json: JsonOption = False,
+    book: BookOptions = NO_BOOK,
 ) -> None:
     """Run the whole system on this computer: simulated PLCs, a broker, controllers and the HMI."""
     import asyncio
 
     from cellctl.analysis.loads import require_capacity
     from cellctl.analysis.lockups import require_racks
-    from cellctl.cell.load import load_cell
     from cellctl.runtime.logs import configure_logs
+    from simulators.cli import studies
     from simulators.cli.summary import finish
-    from simulators.live.demo import Demo, demo_pace, write_site
+    from simulators.live.demo import Demo, cell_for_children, demo_pace, write_site
     from simulators.live.plant import LivePlant
-    from simulators.scenario import load_scenario
 
     if not 0 < speed <= _FASTEST:
         raise InputError(f"--speed: {speed:g} is not possible. Give a number above 0, up to {_FASTEST}.")
     seconds = None if duration is None else duration_s("--duration", duration)
     cell_file = cell_file or _SHIPPED_CELL
-    cell = load_cell(cell_file)
-    events = load_scenario(scenario, cell)
+    cell = studies.cell_for(cell_file, book)
+    events = studies.scenario_for(cell, scenario)
+    orders = studies.book_for(cell, book, events) if book.orders or book.stock else None
     modes = dict.fromkeys(operator or [], "operator") | dict.fromkeys(shadow or [], "shadow")
     if len(modes) < len({*(operator or [])}) + len({*(shadow or [])}):
         raise InputError("--operator and --shadow name the same machine. Give it one mode.")
@@ -70,8 +73,8 @@ def demo(
     configure_logs()
     with nullcontext(state_dir) if state_dir else TemporaryDirectory(prefix="cellctl-demo-") as folder:
         site = write_site(cell, link, modes, Path(folder).absolute())
-        live = LivePlant(cell, site, events, demo_pace(cell, events, speed), seconds, seed)
-        asyncio.run(Demo(live, cell_file, port).run())
+        live = LivePlant(cell, site, events, demo_pace(cell, events, speed), seconds, seed, orders)
+        asyncio.run(Demo(live, cell_for_children(cell, cell_file, site.folder), port, book).run())
     finish(live.summary(), cell, as_json)
 
 

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from cellctl.cli.book_options import NO_BOOK, BookOptions, takes_book
 from cellctl.cli.options import CellArgument, JsonOption, SiteOption, duration_s
 from cellctl.errors import InputError
 
@@ -18,6 +19,7 @@ LiveSeedOption = Annotated[
 ]
 
 
+@takes_book
 def plant(
     cell_file: CellArgument,
     site: SiteOption,
@@ -29,10 +31,12 @@ def plant(
         Path | None, typer.Option(help="Add a JSON line here for each command carried out.")
     ] = None,
     as_json: JsonOption = False,
+    book: BookOptions = NO_BOOK,
 ) -> None:
     """Run simulated PLCs in real time, for controllers started with `cellctl run`.
 
     SIGHUP takes new demands from the cell file, SIGUSR1 restarts the servers, and SIGUSR2 restarts the PLCs.
+    With a book it ships those orders and says which were late. The HMI must be sent the book too.
     """
     import asyncio
 
@@ -45,11 +49,11 @@ def plant(
     from simulators.live.standalone import run_plant
     from simulators.scenario import load_scenario
 
-    cell = load_cell(cell_file)
+    cell = load_cell(cell_file, for_orders=bool(book.orders or book.stock))
+    reading = book.read(cell)
     seconds = None if duration is None else duration_s("--duration", duration)
-    live = LivePlant(
-        cell, load_site(site), load_scenario(scenario, cell), Pace.from_environment(), seconds, seed
-    )
+    events, pace = load_scenario(scenario, cell), Pace.from_environment()
+    live = LivePlant(cell, load_site(site), events, pace, seconds, seed, reading.book if reading else None)
     configure_logs()
     with ExitStack() as stack:
         if trace is not None:

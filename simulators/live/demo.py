@@ -5,17 +5,22 @@ import secrets
 import signal
 import sys
 import time
+from base64 import b64encode
 from collections.abc import Mapping
 from contextlib import ExitStack
+from datetime import UTC, datetime
 from pathlib import Path
 
 import tomlkit
 
 from cellctl.analysis.bounds import buffer_bounds
+from cellctl.cell.load import load_cell
 from cellctl.cell.model import Cell
+from cellctl.cli.book_options import NO_BOOK, BookOptions
 from cellctl.cli.options import console
 from cellctl.errors import CellctlError, InputError
 from cellctl.links.kinds import LinkName
+from cellctl.orders.sending import HmiClient, upload_of
 from cellctl.runtime.accepted import SUFFIX as ACCEPTED_SUFFIX
 from cellctl.runtime.clock import PACE_VARIABLE, Pace
 from cellctl.runtime.journal.format import journal_path
@@ -35,6 +40,9 @@ _LINE_EVERY_S = 10.0
 _POLL_S = 0.25
 _MOST_IDLE_S = 30.0
 """Of the cell's time, which the controllers count while the plant still stands."""
+_USUAL_START_S = 2.0
+_MOST_LOST_S = 1800.0
+_NO_STOCK = {"name": "no stock", "content": b64encode(b"Part,On hand\n").decode()}
 
 
 def write_site(cell: Cell, link: LinkName, modes: Mapping[str, str], folder: Path) -> Site:
@@ -59,23 +67,39 @@ def write_site(cell: Cell, link: LinkName, modes: Mapping[str, str], folder: Pat
 
 def demo_pace(cell: Cell, scenario: ScenarioFile, speed: float) -> Pace:
     """A cell with a calendar starts at the beginning of a shift, so that there is something to watch."""
-    if cell.calendar is None and not cell.periods:
+    if cell.calendar is None and not (cell.periods or cell.for_orders):
         return Pace(speed)
     wall_s = start_wall_s(cell, scenario)
+    # Orders have dates, so a fast clock must not run through the first days while the programs start.
+    starting_s = _USUAL_START_S * (4 + len(cell.working_machines))
     return Pace(
         speed,
-        time.time(),
+        time.time() + max(0.0, starting_s - _MOST_LOST_S / speed) * cell.for_orders,
         cell.calendar.next_change_s(wall_s)
         if cell.calendar and not cell.calendar.is_working(wall_s)
         else wall_s,
     )
 
 
+def cell_for_children(cell: Cell, path: Path, folder: Path) -> Path:
+    """Where only `--orders` makes it a cell for orders, they need a copy that says so."""
+    if not cell.for_orders or load_cell(path).for_orders:
+        return path
+    copy = folder / "cell-for-orders.toml"
+    copy.write_text(f"orders = true\n{cell.text}", encoding="utf-8")
+    return copy
+
+
 class Demo:
-    def __init__(self, live: LivePlant, cell_file: Path, hmi_port: int | None) -> None:
+    def __init__(
+        self, live: LivePlant, cell_file: Path, hmi_port: int | None, book: BookOptions = NO_BOOK
+    ) -> None:
+        """The HMI's server is the planner, so a cell for orders has one even without screens."""
         self._live = live
         self._cell_file = cell_file
-        self._hmi_port = hmi_port
+        self._book = book
+        self._shown_port = hmi_port
+        self._hmi_port = hmi_port or (free_ports() if live.cell.for_orders else None)
         self._token = secrets.token_urlsafe(24)
         self._children: list[Child] = []
 
@@ -102,6 +126,8 @@ class Demo:
         pace = {PACE_VARIABLE: self._live.pace.text()}
         for note in site.folder.glob(f"*{ACCEPTED_SUFFIX}"):  # These PLCs have no earlier demo's recipes.
             note.unlink()
+        for book in site.folder.glob("hmi.orders.db*"):  # Nor has this plant its orders or its pieces.
+            book.unlink()
         for name, plc in self._live.plcs.items():
             plc.logic.remote = False
             log = journal_path(site.folder, name).with_suffix(".log")
@@ -134,6 +160,8 @@ class Demo:
                 )
             if not await self._pause(running, 0.05):
                 return
+        if live.cell.for_orders and not await self._send_book(running, deadline_s):
+            return
         for plc in live.plcs.values():
             plc.logic.switch(0.0, remote=True)
         # A controller that polls sees this late. Pieces that came meanwhile would change its first job.
@@ -144,10 +172,26 @@ class Demo:
         live.start()
         _say("Under way. Ctrl-C stops it.")
 
+    async def _send_book(self, running: "asyncio.Task[None]", deadline_s: float) -> bool:
+        """As a nightly job would. It then waits for the cell's clock to reach the start."""
+        book, pace, port = self._book, self._live.pace, self._hmi_port or 0
+        while not is_listening(port) and time.monotonic() < deadline_s:
+            if not await self._pause(running, 0.1):
+                return False
+        upload = upload_of(book.orders, book.stock, book.answers, self._start_text())
+        upload.setdefault("stock", _NO_STOCK)
+        client = HmiClient(f"http://127.0.0.1:{port}")
+        await asyncio.to_thread(client.follow_link, self._token)
+        await asyncio.to_thread(client.send, upload)
+        return await self._pause(running, max(0.0, pace.real_origin_s - time.time()))
+
+    def _start_text(self) -> str:
+        return datetime.fromtimestamp(self._live.pace.wall_origin_s, UTC).isoformat()
+
     async def _show(self, running: "asyncio.Task[None]") -> None:
         from rich.live import Live
 
-        live, unannounced = self._live, self._hmi_port
+        live, unannounced = self._live, self._shown_port
         terminal = console(stderr=True)
         bounds = dict(await asyncio.to_thread(buffer_bounds, live.cell)) if terminal.is_terminal else {}
         said_s = time.monotonic()

@@ -8,12 +8,14 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import TextIO, cast
 
+from cellctl.cell.book import Book
 from cellctl.cell.model import Cell
 from cellctl.control.handshake import LARGEST_NUMBER, Code, Command
 from cellctl.errors import InputError
 from cellctl.links.tags import check_value, status_tags
 from cellctl.runtime.clock import Pace
 from cellctl.site.file import Site
+from simulators.live.dispatch_room import DispatchRoom
 from simulators.physics.plant import Plant
 from simulators.plc import BEAT_S, SoftPlc
 from simulators.scenario import ScenarioFile
@@ -77,7 +79,14 @@ class LivePlc:
 
 class LivePlant:
     def __init__(
-        self, cell: Cell, site: Site, scenario: ScenarioFile, pace: Pace, duration_s: float | None, seed: int
+        self,
+        cell: Cell,
+        site: Site,
+        scenario: ScenarioFile,
+        pace: Pace,
+        duration_s: float | None,
+        seed: int,
+        book: Book | None = None,
     ) -> None:
         site.check(cell)
         self.cell, self.site, self.pace = cell, site, pace
@@ -91,6 +100,8 @@ class LivePlant:
         self.duration_s = math.inf if duration_s is None else duration_s
         self.elapsed_s = 0.0
         self._scenario = scenario
+        self._book = book
+        self._dispatch: DispatchRoom | None = None
         self._end_s = math.inf
         self._read_s: float | None = None
         self._figures = Figures(self.plant, 0.0, None)
@@ -125,6 +136,8 @@ class LivePlant:
         self._read_s = time.monotonic()
         self._timeline = Timeline(self.cell, self._scenario, self.pace.wall_s())
         self._follow_dates()
+        if self.cell.for_orders:
+            self._dispatch = DispatchRoom(self.plant, self._book or Book(()), self._timeline, self.duration_s)
         if math.isfinite(self.duration_s):
             self._end_s = self._timeline.working_s(self.duration_s)
         self.reschedule()
@@ -179,8 +192,13 @@ class LivePlant:
 
     def summary(self) -> Summary:
         logics = {name: plc.logic for name, plc in self.plcs.items()}
-        summary = self._figures.summary(sum(logic.violations for logic in logics.values()))
+        tools = self.plant.tools
+        summary = self._figures.summary(sum(logic.violations for logic in logics.values()) + tools.violations)
+        if self._dispatch is not None:
+            self._dispatch.end_at(self.elapsed_s)
+            self._dispatch.add_to(summary, 0.0)
         breaches = [f"{name}: {what}" for name, logic in logics.items() for what in logic.breaches]
+        breaches += tools.breaches
         return summary | ({"breaches": breaches} if breaches else {})
 
 

@@ -16,7 +16,7 @@ _OUTAGE_S = 1.0
 async def run_plant(live: LivePlant, cell_file: Path, with_broker: bool) -> None:
     def reload() -> None:
         try:
-            live.follow_demand(load_cell(cell_file))
+            live.follow_demand(load_cell(cell_file, live.cell.for_orders))
             print(f"The plant follows the demands in {cell_file}.", file=sys.stderr)
         except CellctlError as error:
             print(f"{error}\nThe plant goes on as it was.", file=sys.stderr)
