@@ -8,6 +8,7 @@ from cellctl.analysis.bounds import credits_by_operation, figures_of, off_plan, 
 from cellctl.analysis.changeovers import estimated_changeovers, with_last_pieces
 from cellctl.analysis.credit import Credits, Mapper, PlanFigures
 from cellctl.analysis.guarantee import a_loop, objections
+from cellctl.analysis.hours import crew_loads
 from cellctl.analysis.lockups import lockups
 from cellctl.analysis.paper import paper_bounds
 from cellctl.analysis.periods import Period, Steady, over_periods
@@ -15,9 +16,8 @@ from cellctl.analysis.routes import gain
 from cellctl.analysis.runs import places_for_a_run
 from cellctl.analysis.streams import Streams
 from cellctl.cell.graph import components
-from cellctl.cell.model import Cell, Machine, Part, PolicyName, RuleName
+from cellctl.cell.model import Cell, Machine, Part, RuleName
 from cellctl.cell.outlets import capacities_for
-from cellctl.cell.units import WEEK_S
 from cellctl.policy.auto import rule_for
 from cellctl.policy.budget import as_planned
 from cellctl.policy.rates import rates_per_s, with_rates
@@ -27,7 +27,8 @@ from cellctl.policy.rates import rates_per_s, with_rates
 class MachineAssessment:
     load: float
     overloaded: bool
-    policy: PolicyName
+    policy: str
+    """The one in force."""
     rule: RuleName
     """With `auto` resolved, unless there is nothing to choose or no time to choose in."""
     cycle: tuple[str, ...] | None
@@ -165,7 +166,9 @@ def _behind(assessment: Assessment) -> Period:
 
 def _trouble(cell: Cell) -> float:
     machines = cell.working_machines
-    return math.inf if any(it.overloaded for it in machines) else sum(len(rates_per_s(it)) for it in machines)
+    if any(it.overloaded for it in machines) or any(it.overloaded for it in crew_loads(cell)):
+        return math.inf
+    return sum(len(rates_per_s(it)) for it in machines)
 
 
 def _steady(cell: Cell, mapper: Mapper) -> Assessment:
@@ -183,16 +186,13 @@ def _steady(cell: Cell, mapper: Mapper) -> Assessment:
     figures = figures_of(cell.buffers.values(), streams)
     bounds = {name: it.bound for name, it in figures.items()}
     lead_times_s = _lead_times_s(cell, plans, credits)
-    week_s = cell.calendar.week_s if cell.calendar else WEEK_S
     risks, needed = tuple(lockups(cell)), capacities_for(cell.parts, bounds)
     return Assessment(
         (*objections(cell, bounds, needed), *risks),
         risks,
         a_loop(cell),
         {
-            name: _machine(
-                m, plans.get(name), unplanned.get(name), m.calendar.week_s if m.calendar else week_s
-            )
+            name: _machine(m, plans.get(name), unplanned.get(name), cell.week_s(m))
             for name, m in cell.machines.items()
         },
         {
@@ -215,14 +215,14 @@ def _machine(
     whole, machine = machine, with_rates(machine)
     chooses = len(machine.operations) > 1 and not machine.overloaded
     rule = plan.rule if plan else rule_for(machine) if chooses else None
-    paper = None if machine.overloaded else paper_bounds(as_planned(machine))
+    paper = None if machine.overloaded or machine.waits_for_setters else paper_bounds(as_planned(machine))
     changeovers = with_last_pieces(
         plan.changeovers if plan else estimated_changeovers(machine), whole, week_s
     )
     return MachineAssessment(
         machine.load,
         machine.overloaded,
-        machine.policy,
+        machine.policy_name,
         rule.name if rule else machine.rule,
         rule.cycle if rule and rule.name == "wheel" else None,
         paper.cost_lower_bound if paper else None,

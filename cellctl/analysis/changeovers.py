@@ -56,6 +56,8 @@ def estimated_changeovers(machine: Machine) -> Changeovers:
     charged_s, real_s = (fmean(o.setup_s for o in it.operations) for it in (as_planned(machine), machine))
     per_s = sum(operation.rate_per_s / operation.lot for operation in operations)
     per_s = min(per_s, (1 - machine.load) / charged_s) if charged_s else per_s
+    if machine.setters and machine.waits_for_setters:  # The waits take spare time too.
+        per_s = min(per_s, (1 - machine.load) / (real_s + machine.setters.delay_s))
     return Changeovers(per_s, per_s * real_s)
 
 

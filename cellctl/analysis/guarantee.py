@@ -55,7 +55,7 @@ def _planned_stops(cell: Cell) -> list[str]:
         f"{machine.name} has a share of the work, and a stop without a start or an end. Its work waits"
         " meanwhile, unless another machine takes it up. Give it a share of 0 for that time."
         if math.isinf(out_of_step_s(cell, machine))
-        else f"{machine.name} has planned stops. The bounds allow for what flows meanwhile, but while one is"
+        else f"{machine.name} has planned stops. Any bounds allow for what flows meanwhile, but while one is"
         " made up they are only estimates. Try it with cellctl simulate, and remove stops that are past."
         for machine in cell.working_machines
         if machine.calendar and machine.calendar.off and rates_per_s(machine)

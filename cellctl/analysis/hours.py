@@ -62,13 +62,16 @@ class CrewLoad:
         return sum(self.least_s.values()) > self.hours_s
 
     @property
+    def size_needed(self) -> int:
+        return math.ceil(sum(self.least_s.values()) / self.hours_s * self.crew.size)
+
+    @property
     def message(self) -> str:
         needed_s, name = sum(self.least_s.values()), self.crew.name
-        size = math.ceil(needed_s / self.hours_s * self.crew.size)
         return (
             f"{name} is overloaded: even with the longest runs that the racks allow, its changeovers take"
             f" {needed_s / 3600:,.0f} h a week, and it has {self.hours_s / 3600:,.0f} h."
-            f" Write size = {size} or more, or give it more hours or the racks more room."
+            f" Write size = {self.size_needed} or more, or give it more hours or the racks more room."
         )
 
 

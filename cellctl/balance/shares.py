@@ -1,5 +1,6 @@
 """The shares with the least highest load, with few parts tooled twice."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -33,8 +34,10 @@ def find_balance(cell: Cell) -> Balance:
     steps = [[it.name for it in step] for part in cell.parts.values() for step in part.steps if len(step) > 1]
     work = _work(cell)
     program = Program(steps, work)
+    for name in (absent := _not_always_there(cell)):
+        program.allow(name, False)
     levels = program.level_out()
-    if _gather_families(program, cell, levels):
+    if _gather_families(program, cell, levels, absent):
         levels = program.level_out()
     if _drop_second_tools(program, steps, levels):
         program.level_out()
@@ -55,7 +58,19 @@ def _work(cell: Cell) -> dict[str, list[Work]]:
     return work
 
 
-def _gather_families(program: Program, cell: Cell, levels: Mapping[str, float]) -> bool:
+def _not_always_there(cell: Cell) -> set[str]:
+    """Shares hold for all dates, so a machine that comes or goes gets none of what another can do."""
+    machines = {
+        it.name
+        for it in cell.working_machines
+        if it.calendar and any(math.isinf(end_s - start_s) for start_s, end_s in it.calendar.off)
+    }
+    steps = (step for part in cell.parts.values() for step in part.steps)
+    shared = (step for step in steps if any(it.machine not in machines for it in step))
+    return {it.name for step in shared for it in step if it.machine in machines}
+
+
+def _gather_families(program: Program, cell: Cell, levels: Mapping[str, float], absent: set[str]) -> bool:
     """Take a family off a machine wherever others can have it all. Says whether any could go.
 
     Stock grows as the changeover time over the spare time, so a machine may lose as much of the one as it
@@ -68,7 +83,8 @@ def _gather_families(program: Program, cell: Cell, levels: Mapping[str, float]) 
         level = max(levels.values()) if left == 1 else levels[machine.name]
         program.limit(machine.name, max(level, 1 - left * (1 - level)))
         for operation in machine.operations if left < 1 else ():
-            stays[machine.name, operation.family].append(operation)
+            if operation.name not in absent:
+                stays[machine.name, operation.family].append(operation)
     movable = [its for its in stays.values() if its[0].family and all(it.has_alternatives for it in its)]
     shares, gone = program.shares, False
     for operations in sorted(movable, key=lambda its: sum(shares[it.name] for it in its)):

@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 from typing import Any, Literal
 
 from cellctl.cell.calendar import Calendar
-from cellctl.cell.units import DAY_S
+from cellctl.cell.units import DAY_S, WEEK_S
 from cellctl.errors import InputError, suggestion
 
 PolicyName = Literal["backoff", "clear", "supervised"]
@@ -347,6 +347,11 @@ class Cell:
         if machine.calendar is None:
             return self.calendar
         return machine.calendar if self.for_orders else replace(machine.calendar, off=())
+
+    def week_s(self, machine: Machine | None = None) -> float:
+        """The working time of a usual week: that machine's, or the cell's."""
+        calendar = (machine and machine.calendar) or self.calendar
+        return calendar.week_s if calendar else WEEK_S
 
     @property
     def has_dates(self) -> bool:

@@ -14,10 +14,12 @@ if TYPE_CHECKING:
 def balance(cell_file: CellArgument, as_json: JsonOption = False) -> None:
     """Print the cell file with the shares that give the least highest load. Findings go to standard error.
 
-    Exits with 1, after printing it, if even those overload a machine.
+    Exits with 1, after printing it, if even those overload a machine or a crew.
     """
+    from cellctl.analysis.loads import require_capacity
     from cellctl.balance.shares import find_balance
     from cellctl.balance.text import cell_to_balance, text_with_shares
+    from cellctl.cell.load import parse_cell
     from cellctl.cell.text import read_text
 
     cell = cell_to_balance(read_text(cell_file), str(cell_file))
@@ -48,6 +50,8 @@ def balance(cell_file: CellArgument, as_json: JsonOption = False) -> None:
         sys.stdout.buffer.write(text.encode())  # TOML is UTF-8, whatever the terminal's code page.
     if found.overloaded:
         raise CellctlError(verdict(found))
+    if cell.crews:
+        require_capacity(parse_cell(text, cell.source))
 
 
 def verdict(found: "Balance") -> str:
@@ -74,6 +78,11 @@ def _tell(cell: "Cell", found: "Balance", divided: dict[str, dict[str, float]]) 
         table.add_row(name, f"{found.loads_before[name]:.1%}", f"{load:.1%}")
     out.print(table)
     lines = ["Each load is that of the machine's busiest period."] * (len(cell.periods) > 1)
+    if any(machine.calendar for machine in cell.working_machines):
+        lines.append(
+            "Loads are against each machine's own hours in a usual week. A machine that comes or goes is"
+            " given no work that another can do."
+        )
     for step, shares in divided.items():
         lines.append(f"{step} is divided: {', '.join(f'{name} {it:.1%}' for name, it in shares.items())}.")
     if 0 in found.shares.values():

@@ -13,8 +13,9 @@ if TYPE_CHECKING:
 def check(cell_file: CellArgument, as_json: JsonOption = False) -> None:
     """Say whether a cell keeps up, what each rack holds without faults, and how late parts can be.
 
-    Exits with 1 if a machine is overloaded. A cell that has time for its work but is not guaranteed exits
-    with 0, and has "stable": false in the JSON. So does a cell for orders, which cellctl orders judges.
+    Exits with 1 if a machine or a crew is overloaded. A cell that has time for its work but is not
+    guaranteed exits with 0, and has "stable": false in the JSON. So does a cell for orders, which cellctl
+    orders judges.
     """
     from cellctl.analysis.assessment import assess
     from cellctl.analysis.holidays import dropped_by_holidays, holiday_warning
@@ -22,6 +23,7 @@ def check(cell_file: CellArgument, as_json: JsonOption = False) -> None:
     from cellctl.analysis.lockups import require_racks
     from cellctl.cell.load import load_cell
     from cellctl.cli.check_advice import stock_advice
+    from cellctl.cli.check_hours import crew_figures, crew_json, machine_hours
     from cellctl.cli.check_orders import small_racks, why_for_orders, without_effect
 
     cell = load_cell(cell_file)
@@ -33,7 +35,12 @@ def check(cell_file: CellArgument, as_json: JsonOption = False) -> None:
     if as_json:
         said = [why_for_orders(cell), *advice] if cell.for_orders else advice
         more = {"for_orders": cell.for_orders, "advice": said, "dropped_by_holidays": dropped}
-        print_json(_as_json(assessment) | (_without_rates(assessment) if cell.for_orders else {}) | more)
+        figures = _as_json(assessment) | (_without_rates(assessment) if cell.for_orders else {})
+        for name, hours in machine_hours(cell).items():
+            figures["machines"][name]["hours_per_week"] = hours
+        if cell.crews:
+            figures["crews"] = {it.crew.name: crew_json(it) for it in crew_figures(cell, assessment)}
+        print_json(figures | more)
     else:
         from cellctl.cli.check_text import print_assessment, print_for_orders
 
@@ -41,7 +48,8 @@ def check(cell_file: CellArgument, as_json: JsonOption = False) -> None:
     try:
         require_capacity(cell)
     except CellctlError as overload:
-        if not any(operation.has_alternatives for operation in cell.operations.values()):
+        only_crews = not any(machine.overloaded for machine in assessment.machines.values())
+        if only_crews or not any(operation.has_alternatives for operation in cell.operations.values()):
             raise
         from cellctl.balance.shares import find_balance
 
@@ -52,7 +60,7 @@ def _figure(value: float | None) -> float | None:
     return None if value is None else float(f"{value:.9g}")
 
 
-def _without_rates(assessment: "Assessment") -> dict[str, object]:
+def _without_rates(assessment: "Assessment") -> dict[str, Any]:
     """Loads and demands depend on the book, so they are unknown, and not zero."""
     figures = _as_json(assessment)
     unknown = {"load": None, "policy": "run_out", "rule": "run_out"}

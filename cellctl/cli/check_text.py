@@ -8,10 +8,12 @@ from rich.cells import cell_len
 from rich.console import Console
 
 from cellctl.analysis.assessment import Assessment, BufferAssessment
+from cellctl.analysis.hours import crew_loads
 from cellctl.cell.model import Cell, Operation
 from cellctl.cell.names import printable, some
 from cellctl.cell.outlets import routing_of
 from cellctl.cell.units import format_duration
+from cellctl.cli.check_hours import crew_figures, machine_hours
 from cellctl.cli.check_orders import why_for_orders
 
 _NONE = "-"
@@ -45,11 +47,18 @@ def print_for_orders(console: Console, cell: Cell, assessment: Assessment, advic
     say, table = partial(_say, console), partial(_table, console)
     _introduce(console, cell, assessment)
     say(why_for_orders(cell), style="bold")
+    hours = machine_hours(cell)
     machines = [
-        (name, f"{len(it.operations):,}", some(sorted({o.tool for o in it.operations if o.tool}), most=4))
+        (
+            name,
+            _number(hours[name]) if hours else "",
+            f"{len(it.operations):,}",
+            some(sorted({o.tool for o in it.operations if o.tool}), most=4),
+        )
         for name, it in cell.machines.items()
     ]
-    table(("Machine", ">Operations", "Tools"), machines)
+    table(("Machine", ">Hours a week", ">Operations", "Tools"), machines)
+    _print_crews(console, cell, assessment)
     racks = [
         (
             name,
@@ -81,13 +90,22 @@ def print_assessment(console: Console, cell: Cell, assessment: Assessment, advic
     say, table = partial(_say, console), partial(_table, console)
     _introduce(console, cell, assessment)
     table(
-        ("Machine", ">Load", ">Spare an hour", ">Changeovers a week", ">Their share", "Policy", "Rule"),
+        (
+            "Machine",
+            ">Hours",
+            ">Load",
+            ">Spare an hour",
+            ">Changeovers a week",
+            ">Their share",
+            "Policy",
+            "Rule",
+        ),
         list(_machines(cell, assessment)),
     )
     for name, machine in assessment.machines.items():
         if machine.cycle:
             say(f"The wheel of {name}: {some(machine.cycle, ' -> ', 40)}.")
-    say("Spare time is what is left for changeovers and faults.", style="dim")
+    say("Spare time is what is left for changeovers and faults.", *_about_hours(cell), style="dim")
     if restless := _without_budget(cell, assessment):
         say(
             f"With no budget, changeovers take more than {_MOST_USUAL_SHARE:.0%} of the time of",
@@ -96,6 +114,7 @@ def print_assessment(console: Console, cell: Cell, assessment: Assessment, advic
             style="yellow",
         )
         console.out('changeover_share = "10%"')
+    _print_crews(console, cell, assessment)
 
     if assessment.periods:
         table(("From", "Busiest machine", ">Load", ""), list(_periods(assessment)))
@@ -130,8 +149,7 @@ def print_assessment(console: Console, cell: Cell, assessment: Assessment, advic
         say(paragraph, style="yellow")
 
     console.print()
-    loads = (it.machines for it in assessment.periods.values() or [assessment])
-    overloads = next(filter(None, (sum(it.overloaded for it in each.values()) for each in loads)), 0)
+    overloads = next(filter(None, map(_overloads, [it.cell for it in cell.periods] or [cell])), 0)
     if assessment.stable:
         say("Guaranteed: the cell keeps up with demand, and no buffer grows without limit.", style="bold")
     elif overloads:
@@ -147,6 +165,46 @@ def print_assessment(console: Console, cell: Cell, assessment: Assessment, advic
     say(*_promises(cell, assessment))
 
 
+def _overloads(cell: Cell) -> int:
+    return sum(it.overloaded for it in cell.working_machines) + sum(it.overloaded for it in crew_loads(cell))
+
+
+def _about_hours(cell: Cell) -> Iterator[str]:
+    if machine_hours(cell):
+        yield "Hours are those of a usual week, and each machine's load is measured against its own."
+    if waiting := [
+        it.name for it in cell.working_machines if it.policy_name != it.policy and it.operations[1:]
+    ]:
+        yield f"Machines that may wait for a setter follow supervised in place of backoff ({some(waiting)})."
+
+
+def _print_crews(console: Console, cell: Cell, assessment: Assessment) -> None:
+    def share(value: float | None) -> str:
+        return "" if value is None else f"{value:.1%}"
+
+    rows = []
+    for it in crew_figures(cell, assessment):
+        whole = [it.crew.name, str(it.crew.size), _number(it.hours_s / 3600), share(it.load)]
+        remark = "OVERLOADED" if it.size_needed else ""
+        for name, budget_s in it.budgets_s.items():
+            rows.append([*whole, name, share(it.share(name)), f"{budget_s / 3600:,.1f} h", remark])
+            whole, remark = [""] * len(whole), ""
+    if rows:
+        headings = ("Crew", ">Size", ">Hours a week", ">Load", "Machine", ">Its share", ">Its budget", "")
+        _table(console, headings, rows)
+        _say(
+            console,
+            "A crew's hours are those of all its people together, and a budget is a machine's part of them.",
+            *[
+                "The load is an estimate, in the crew's busiest period."
+                if cell.periods
+                else "The load is an estimate."
+            ]
+            * (not cell.for_orders),
+            style="dim",
+        )
+
+
 def _promises(cell: Cell, assessment: Assessment) -> Iterator[str]:
     if not assessment.lockups:
         yield "It can't lock up: no piece is started that has no place to go."
@@ -157,6 +215,8 @@ def _promises(cell: Cell, assessment: Assessment) -> Iterator[str]:
         fed = {rack for racks in routing.sent.values() for rack in racks} & routing.raw if routing else ()
         if overflowing := [name for name in cell.buffers if name in fed and cell.buffers[name].capacity]:
             yield f"Raw parts may fill {some(overflowing)}, so rework that returns there needs floor space."
+    if any(it.waits_for_setters for it in cell.working_machines) and not _bounded(assessment):
+        return
     yield (
         "The bounds are for a plant without faults, and racks of just that size may be too small to catch up"
         " after a stop. cellctl size finds the racks that breakdowns need."
@@ -191,16 +251,17 @@ def _number(value: float | None) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
-def _duration(seconds: float | None, cell: Cell) -> str:
-    """With a calendar, a day of working time would be taken for one on the wall."""
-    if seconds is None or cell.calendar is None:
+def _duration(seconds: float | None, cell: Cell, machine: str | None = None) -> str:
+    """Of that machine's working time, or the cell's. A day of it would be taken for one on the wall."""
+    calendar = (cell.machines[machine].calendar if machine else None) or cell.calendar
+    if seconds is None or calendar is None:
         return _NONE if seconds is None else format_duration(seconds)
     if seconds < 7200:
         return f"{format_duration(seconds)} worked"
     worked, days, weeks = (
         f"{_number(seconds / 3600)} h worked",
-        seconds / cell.calendar.day_s,
-        seconds / cell.calendar.week_s,
+        seconds / calendar.day_s,
+        seconds / calendar.week_s,
     )
     if days < 1.5:
         return worked
@@ -212,13 +273,15 @@ def _without_budget(cell: Cell, assessment: Assessment) -> list[str]:
         name
         for name, machine in cell.machines.items()
         if machine.changeover_share is None and machine.changeovers_per_s is None
+        if not machine.waits_for_setters  # Its part of the crew's hours is a budget.
         if (assessment.machines[name].changeover_share or 0) > _MOST_USUAL_SHARE
     ]
 
 
 def _machines(cell: Cell, assessment: Assessment) -> Iterator[tuple[str, ...]]:
+    hours = machine_hours(cell)
     for name, found in assessment.machines.items():
-        machine = cell.machines[name]
+        machine, its_hours = cell.machines[name], _number(hours[name]) if hours else ""
         spare = "OVERLOADED" if found.overloaded else format_duration(3600 * (1 - found.load))
         share = _NONE if found.changeover_share is None else f"{found.changeover_share:.1%}"
         if len(machine.operations) > 1:
@@ -228,7 +291,7 @@ def _machines(cell: Cell, assessment: Assessment) -> Iterator[tuple[str, ...]]:
             )
         else:
             how = ("simply runs" if machine.operations else "no work", "")
-        yield name, f"{found.load:.1%}", spare, _number(found.changeovers_per_week), share, *how
+        yield name, its_hours, f"{found.load:.1%}", spare, _number(found.changeovers_per_week), share, *how
 
 
 def _periods(assessment: Assessment) -> Iterator[tuple[str, ...]]:
@@ -245,7 +308,11 @@ def _runs(cell: Cell, assessment: Assessment, operation: Operation) -> tuple[str
     run = next(
         filter(None, (it.machines[operation.machine].runs.get(operation.name) for it in in_periods)), None
     )
-    return (machine, f"{run.run_pieces:,.0f}", _duration(run.every_s, cell)) if run else (machine, "", "")
+    return (
+        (machine, f"{run.run_pieces:,.0f}", _duration(run.every_s, cell, operation.machine))
+        if run
+        else (machine, "", "")
+    )
 
 
 def _buffers(cell: Cell, assessment: Assessment) -> Iterator[tuple[str, ...]]:
@@ -269,8 +336,12 @@ def _remark(buffer: BufferAssessment) -> str:
     return "" if buffer.fits is None else "fits" if buffer.fits else "TOO SMALL"
 
 
+def _bounded(assessment: Assessment) -> list[BufferAssessment]:
+    return [buffer for buffer in assessment.buffers.values() if buffer.bound is not None]
+
+
 def _about_bounds(cell: Cell, assessment: Assessment) -> Iterator[str]:
-    bounded = [buffer for buffer in assessment.buffers.values() if buffer.bound is not None]
+    bounded = _bounded(assessment)
     if bounded:
         yield "Bound: the most that a buffer holds while nothing goes wrong."
     if any(not buffer.proven for buffer in bounded):
@@ -280,7 +351,11 @@ def _about_bounds(cell: Cell, assessment: Assessment) -> Iterator[str]:
     causes = {machine.unbounded_by: None for machine in assessment.machines.values() if machine.unbounded_by}
     if overloaded := [name for name in causes if assessment.machines[name].overloaded]:
         yield f"There is no bound at or after an overloaded machine ({some(overloaded)})."
-    if others := [name for name in causes if name not in overloaded]:
+    if waiting := [
+        name for name in causes if name not in overloaded and cell.machines[name].waits_for_setters
+    ]:
+        yield f"There is no bound at or after a machine that may wait for a setter ({some(waiting)})."
+    if others := [name for name in causes if name not in (*overloaded, *waiting)]:
         yield f'There is no bound at or after a machine whose policy is not "backoff" ({some(others)}).'
 
 
@@ -293,5 +368,5 @@ def _parts(cell: Cell, assessment: Assessment) -> Iterator[tuple[str, ...]]:
 def _alone(cell: Cell, assessment: Assessment) -> Iterator[tuple[str, ...]]:
     for name, machine in assessment.machines.items():
         if len(cell.machines[name].operations) > 1 and machine.cost_lower_bound is not None:
-            upper = _number(machine.stock_upper_bound), _duration(machine.work_upper_bound_s, cell)
+            upper = _number(machine.stock_upper_bound), _duration(machine.work_upper_bound_s, cell, name)
             yield name, _number(machine.cost_lower_bound), *upper

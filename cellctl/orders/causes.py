@@ -2,10 +2,11 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import Literal
 
+from cellctl.cell.hours import OwnTime
 from cellctl.cell.model import Cell, Operation
 from cellctl.orders.lines import Line, WorkClock
 from cellctl.orders.planner import Plan
@@ -14,7 +15,7 @@ from cellctl.orders.sources import Sources
 
 @dataclass(frozen=True)
 class Cause:
-    kind: Literal["overdue", "tool", "machine", "route", "changeovers"]
+    kind: Literal["overdue", "tool", "machine", "stop", "setters", "route", "changeovers"]
     text: str
     machine: str | None = None
     tool: str | None = None
@@ -46,6 +47,11 @@ class Causes:
 
     def __init__(self, cell: Cell, plan: Plan, now_s: float, clock: WorkClock) -> None:
         self._own = clock.own
+        self._usual = {
+            it.name: OwnTime(cell.calendar, replace(it.calendar, off=()), clock.from_s)
+            for it in cell.working_machines
+            if it.calendar and it.calendar.off
+        }
         self._cell, self._plan, self._now_s, self._sources = cell, plan, now_s, Sources(cell)
         self._machines = {it.name: _Work(cell, plan, it.operations) for it in cell.working_machines}
         users: dict[str, list[Operation]] = {}
@@ -79,13 +85,23 @@ class Causes:
         work_s, own_s = self._machines[busiest].by_s(by_s), self._left_s(busiest, line.due_s)
         has = f"{busiest} has {_hours(work_s)} of work due by then, and {_hours(own_s)} are left"
         if work_s > own_s:
+            text, stopped_s = f"{has}: {_hours(work_s - own_s)} are missing.", self.stopped_s(busiest, line)
+            text += f" A planned stop takes {_hours(stopped_s)}." * (stopped_s > 0)
             return Cause(
-                "machine", f"{has}: {_hours(work_s - own_s)} are missing.", busiest, None, work_s - own_s
+                "stop" if work_s <= own_s + stopped_s else "machine", text, busiest, None, work_s - own_s
             )
         if (route_s := self._route_s(line.part, line.quantity) + line.rests_s) > left_s:
             text = f"Its own changeovers, runs and waits take {_hours(route_s)}, and {left}."
             return Cause("route", text, busiest, None, route_s - left_s)
         return Cause("changeovers", f"{has}. The rest goes on further changeovers and on waiting.", busiest)
+
+    def stopped_s(self, machine: str, line: Line) -> float:
+        """Of its usual hours, what planned stops take before the line is due."""
+        if (usual := self._usual.get(machine)) is None:
+            return 0.0
+        return round(
+            usual.own_s(line.due_s) - usual.own_s(self._now_s) - self._left_s(machine, line.due_s), 3
+        )
 
     def _left_s(self, machine: str, until_s: float) -> float:
         own = self._own.get(machine)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cellctl.cell.model import PolicyName
+from cellctl.cell.model import Cell, PolicyName
 from cellctl.cli.book_options import NO_BOOK, BookOptions, takes_book
 from cellctl.cli.options import CellArgument, JsonOption, console, duration_s, print_json
 from simulators.cli import studies
@@ -72,7 +72,7 @@ def _findings(sizing: "Sizing") -> "Summary":
 
     chosen, sized = sizing.trials[-1], sizing.cell
     runs, each = chosen.runs.values(), [period.cell for period in sized.periods] or [sized]
-    rates = {name: max(cell.buffers[name].rate_per_s for cell in each) for name in chosen.capacities}
+    rates = {name: max(_rate_per_s(cell, name) for cell in each) for name in chosen.capacities}
     return {
         "places": chosen.places,
         "buffers": {
@@ -102,6 +102,13 @@ def _findings(sizing: "Sizing") -> "Summary":
         "lumps": any(run["lumps"] for run in runs),
         "warnings": lockups(sized),
     }
+
+
+def _rate_per_s(cell: Cell, rack: str) -> float:
+    """In the cell's working time. A buffer's own is in that of the machine that takes from it."""
+    buffer = cell.buffers[rack]
+    machine = cell.machines[cell.operations[buffer.operation].machine]
+    return buffer.rate_per_s * (cell.week_s(machine) / cell.week_s())
 
 
 def _lateness(sizing: "Sizing", trial: "Trial") -> "Summary":

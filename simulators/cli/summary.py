@@ -25,6 +25,17 @@ if TYPE_CHECKING:
     from rich.table import Table
 
 _MOST_ROWS = 200
+_ACTIVITY_HEADINGS = (
+    "Running",
+    "Changing",
+    "Starved",
+    "Idle",
+    "No room",
+    "Blocked",
+    "Down",
+    "No setter",
+    "Off",
+)
 
 
 def finish(summary: Summary, cell: Cell, as_json: bool) -> None:
@@ -110,7 +121,7 @@ def _tables(summary: Summary) -> Iterator["Table"]:
     )
     span_s = summary["measured_s"] or 1.0
     yield plain_table(
-        ("Machine", "Changeovers", "Running", "Changing", "Starved", "Idle", "No room", "Blocked", "Down"),
+        ("Machine", "Changeovers", *_ACTIVITY_HEADINGS),
         (
             (
                 name,

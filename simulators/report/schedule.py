@@ -241,4 +241,5 @@ def _title(row: Row, labels: dict[str, str], clock: _Clock) -> str:
         times = f"{clock.text(row.start_s, True)} to {clock.text(row.end_s)}"
         return f"{labels[row.operation]}: {row.pieces:,} pieces, {times}"
     what = f"changeover to {labels[row.operation]}" if row.is_work else row.kind.replace("_", " ")
+    what = "waiting for a setter" if row.kind == "no_setter" else what
     return f"{what}, {format_duration(row.end_s - row.start_s)}"

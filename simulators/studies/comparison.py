@@ -77,6 +77,10 @@ class Comparison:
         """What a reader of the ranking needs to know."""
         guaranteed = {entry.outcome for entry in self.ranking if entry.guaranteed}
         said = ["Guaranteed: without faults, stock is proven never to grow without limit."]
+        if waiting := _waiting_for_setters(self.ranking[0].candidate.study.cell):
+            said.append(
+                f"Under backoff, machines that may wait for a setter follow supervised: {some(waiting)}."
+            )
         if self.owes:
             said.append("The cost counts a piece that is owed from a store like one that waits.")
         if "too short" in guaranteed:
@@ -98,7 +102,7 @@ def candidates(study: Study, policies: Iterable[PolicyName], rules: Iterable[Rul
     for policy, rule in dict.fromkeys([in_file, *pairs]):
         scheduled = cell.scheduled(policy, rule)
         behaviour = tuple(
-            (m.policy, rule_for(m).name)
+            (m.policy_name, rule_for(m).name)
             for steady in [period.cell for period in scheduled.periods] or [scheduled]
             for m in steady.working_machines
             if len(m.operations) > 1
@@ -140,6 +144,10 @@ def compare(field: Sequence[Candidate], progress: Progress = unwatched) -> Compa
         return Comparison(ranking, best, advice, [], notes)
     lines = [f'policy = "{best.candidate.policy}"', f'rule = "{best.candidate.rule}"']
     return Comparison(ranking, best, advice, lines, _overrides(best.candidate) + notes)
+
+
+def _waiting_for_setters(cell: Cell) -> list[str]:
+    return [it.name for it in cell.working_machines if it.waits_for_setters and len(it.operations) > 1]
 
 
 def _in_words(candidate: Candidate) -> str:
@@ -191,7 +199,9 @@ def _cautions(best: Entry, ranking: Sequence[Entry]) -> list[str]:
             f"In this run {first.candidate.label} cost {1 - first.cost / best.cost:.1%} less,"
             " but nothing guarantees that it keeps up for good."
         )
-    if best.candidate.policy in ("clear", "supervised"):
+    if best.candidate.policy in ("clear", "supervised") and not _waiting_for_setters(
+        best.candidate.study.cell
+    ):
         notes.append("Only backoff gives each buffer a bound, by which to size its rack.")
     if interval := best.summary.get("cost_with_owed_mean_ci95"):
         close = [

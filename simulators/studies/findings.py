@@ -3,6 +3,8 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
 from statistics import fmean
 from typing import Literal
 
@@ -153,10 +155,32 @@ def scenario_warnings(scenario: ScenarioFile, duration_s: float) -> list[str]:
     return [f"The run ends before these parts of the scenario begin: {some(late)}."] if late else []
 
 
+def stop_warnings(cell: Cell, timeline: Timeline, duration_s: float, rising: bool) -> list[str]:
+    """Of planned stops that a run with rates does not reach, or that may be why its stock rose."""
+    end_s, unreached, late = timeline.wall_s + duration_s, [], []
+    for machine in cell.working_machines:
+        for from_s, to_s in machine.calendar.off if machine.calendar else ():
+            if from_s >= end_s:
+                unreached.append(
+                    f"{machine.name} on {datetime.fromtimestamp(from_s, timeline.zone):%Y-%m-%d}"
+                )
+            elif rising and to_s > end_s - duration_s / 2:
+                late.append(machine.name)
+    remedy = "To try them, give start in a scenario file."
+    return [f"The run ends before these planned stops: {some(unreached)}. {remedy}"] * bool(unreached) + [
+        f"A planned stop of {some(dict.fromkeys(late))} falls late in the run, and may not be made up yet."
+    ] * bool(late)
+
+
 def scenario_loads(cell: Cell, scenario: ScenarioFile, duration_s: float) -> dict[str, float]:
     """Each machine's work, at the last demand, over the time that repeated stops and breakdowns leave it."""
     timeline = Timeline(cell, scenario)
-    working_s, cell = timeline.working_s, cell.at(timeline.wall_s + duration_s - 1)
+    cell = cell.at(timeline.wall_s + duration_s - 1)
+
+    def working_s(machine: str, elapsed_s: float) -> float:
+        own, from_s = cell.clock_of(cell.machines[machine]), timeline.wall_s
+        return own.working_s(from_s, from_s + elapsed_s) if own else elapsed_s
+
     changes = sorted((c for c in scenario.demand_changes if c.at < duration_s), key=lambda c: c.at)
     demand = changes[-1].factor if changes else 1.0
     loads = {m.name: m.load * demand * scenario.time_factor.get(m.name, 1.0) for m in cell.working_machines}
@@ -169,8 +193,9 @@ def scenario_loads(cell: Cell, scenario: ScenarioFile, duration_s: float) -> dic
         if stop.every is not None and stop.at + stop.every < duration_s and stop.machine in loads:
             count = min(1000, int((duration_s - stop.at) / stop.every))
             starts_s = [stop.at + stop.every * number for number in range(count + 1)]
-            down_s = sum(working_s(at_s + stop.lasts) - working_s(at_s) for at_s in starts_s[:-1])
-            share = down_s / (working_s(starts_s[-1]) - working_s(stop.at)) if down_s else 0.0
+            own_s = partial(working_s, stop.machine)
+            down_s = sum(own_s(at_s + stop.lasts) - own_s(at_s) for at_s in starts_s[:-1])
+            share = down_s / (own_s(starts_s[-1]) - own_s(stop.at)) if down_s else 0.0
             lost[stop.machine] = max(lost.get(stop.machine, 0.0), min(share, 0.999))
     return {name: load / (1 - lost.get(name, 0.0)) for name, load in loads.items()}
 

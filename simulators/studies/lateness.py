@@ -48,9 +48,27 @@ class Lateness:
             hours = {use: _hours(sum(spent[it] for it in its)) for use, its in _USES.items()}
             said = ", ".join(f"{number(its)} h {use}" for use, its in hours.items() if its)
             cause["text"] = f"{cause['machine']} has the hours for what is due by then, but spends {said}."
+            cause |= self._held_up(causes, shipment, cause)
         if shipment.done_s is None:
             cause["text"] += f" It is not finished within {MOST_YEARS} years."
         return cause
+
+    def _held_up(self, causes: Causes, shipment: Shipment, cause: Summary) -> Summary:
+        """By a planned stop or the setters, anywhere on its way, for at least as long as it is late."""
+        line, machines = shipment.line, self._plant.cell.machines
+        lost_s = {}
+        for name in dict.fromkeys(it.machine for it in causes.operations(line.part)):
+            lost_s["stop", name] = causes.stopped_s(name, line)
+            lost_s["setters", name] = self._spent[line.due_s][name]["no_setter"]
+        (kind, name), longest_s = max(lost_s.items(), key=lambda it: it[1])
+        if shipment.done_s is None or longest_s < max(1.0, shipment.done_s + line.rests_s - line.due_s):
+            return {}
+        hours, setters = number(_hours(longest_s)), machines[name].setters
+        if kind == "setters" and setters:
+            text = f"{name} waits {hours} h for {setters.crew.name} before it is due."
+        else:
+            text = f"A planned stop takes {hours} h of {name}'s time before it is due."
+        return {"kind": kind, "machine": name, "text": f"{text} {cause['text']}"}
 
 
 def _hours(time_s: float) -> float:

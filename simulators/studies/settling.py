@@ -40,6 +40,7 @@ class Settling:
                 found[it.name].pieces * it.time_s for it in machine.operations if it.name in found
             )
             / (1 - machine.load)
+            * (cell.week_s() / cell.week_s(machine))
             for machine in cell.working_machines
             if len(machine.operations) > 1
         }
@@ -54,6 +55,10 @@ class Settling:
                     settling.stocks.append(swing.pieces + it.rate_per_s * delay_s)
                     settling.fills_s.append(reached_s + gather_s.get(it.machine, 0.0))
                     settling.cycles_s.append(swing.every_s)
+            if resting := part.rate_per_s * part.wait_after_s * part.leaves:
+                settling.stocks.append(resting)
+                settling.fills_s.append(reached_s + part.wait_after_s / 2)
+                settling.cycles_s.append(0.0)
         return settling
 
     def _mean(self, values: list[float]) -> float:

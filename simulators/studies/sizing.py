@@ -40,6 +40,7 @@ _MORE_STOCK, _MORE_AT_THE_END, _PIECES = 1.05, 1.25, 2.0
 _AMPLE = 10**9
 
 Capacities = Mapping[str, int | None]
+_Racks = tuple[tuple[str, int], ...]
 
 
 @dataclass
@@ -97,10 +98,11 @@ class Search:
     def run(self, progress: Progress) -> Sizing:
         # The racks go into the cell file, so their bounds are those of all dates to come.
         cell = Timeline(self.cell, self.scenario).reached(self.cell, math.inf).scheduled(self.policy)
-        require_capacity(cell)
-        self._require_time(cell)
         raw = routing_of(cell.parts).raw
         inner = [name for name, buffer in cell.buffers.items() if not buffer.is_store and name not in raw]
+        # The file's racks may be what overloads a crew.
+        require_capacity(self._with_dates_to_come(dict.fromkeys(inner)) if cell.crews else cell)
+        self._require_time(cell)
         bounds = {} if cell.for_orders else buffer_bounds(cell)
 
         def simulate(tasks: Sequence[tuple[Capacities, int]]) -> list[Summary]:
@@ -114,6 +116,8 @@ class Search:
         least = places_for_a_run(cell) if cell.for_orders else bounds
         sizes = self._sizes(inner, least, [unlimited[seed] for seed in self.seeds])
         fractions = {tuple(sizes(fraction).items()): fraction for fraction in _FRACTIONS}
+        if cell.crews:
+            fractions = self._enough_for_crews(fractions)
         trials = [Trial(dict(capacities)) for capacities in fractions]
 
         def first_keeps_up(together: Sequence[Trial], seeds: range) -> bool:
@@ -133,6 +137,20 @@ class Search:
                 sized = self._with(tried[-1].capacities)
                 return Sizing(sized, bounds, unlimited, tried, self.seeds, self.fresh_seeds)
         raise CellctlError(_never_enough(cell, trials[-1]))
+
+    def _with_dates_to_come(self, capacities: Capacities) -> Cell:
+        return Timeline(self.cell, self.scenario).reached(self._with(capacities), math.inf)
+
+    def _enough_for_crews(self, fractions: dict[_Racks, float]) -> dict[_Racks, float]:
+        """Without the first few, whose racks make runs too short for a crew's hours."""
+        rest = list(fractions.items())
+        while True:
+            try:
+                require_capacity(self._with_dates_to_come(dict(rest[0][0])))
+                return dict(rest)
+            except CellctlError:
+                if not (rest := rest[1:]):
+                    raise
 
     def _one(self, capacities: Capacities, seed: int, bounds: Mapping[str, int], told: Progress) -> Summary:
         cell = self._with(capacities).scheduled(self.policy)

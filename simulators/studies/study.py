@@ -24,6 +24,7 @@ from simulators.studies.findings import (
     overloaded,
     scenario_loads,
     scenario_warnings,
+    stop_warnings,
     warnings,
 )
 from simulators.studies.parallel import Progress, run_all
@@ -125,9 +126,10 @@ class Study:
                 if part.shortfall_bound is not None:
                     summary["parts"][name]["shortfall_bound"] = part.shortfall_bound
             remarks = scenario_warnings(self.scenario, self.duration_s)
-        timeline, dated = self.timeline, self.cell.calendar or self.cell.periods
+        timeline, dated = self.timeline, self.cell.has_dates
         if dropped := dropped_by_holidays(self.cell, timeline.wall_s, timeline.wall_s + self.duration_s):
             remarks.append(holiday_warning(dropped))
+        remarks += stop_warnings(self.cell, timeline, self.duration_s, summary["rising"])
         remarks += [f"Not guaranteed. {reason}" for reason in assessment.reasons[:5]]
         summary["start"] = timeline.start.isoformat() if dated else None
         summary["guaranteed"] = assessment.stable and not overloaded(summary)

@@ -7,7 +7,7 @@ from typing import Any
 from cellctl.cell.model import Cell
 from cellctl.cell.names import some
 
-ACTIVITIES = ("running", "changeover", "starved", "idle", "no_room", "blocked", "down")
+ACTIVITIES = ("running", "changeover", "starved", "idle", "no_room", "blocked", "down", "no_setter", "off")
 LUMPS = "Long runs were simulated in lumps of pieces. --no-lumps moves each piece by itself."
 MEANINGS = {
     "backoff": "follows each machine's own plan, and idles when it is ahead. Only it bounds each buffer.",
@@ -63,5 +63,5 @@ def scheduling(cell: Cell) -> str:
     """Such as "backoff, rule auto"."""
     if cell.for_orders:
         return "the run-out rule"
-    pairs = dict.fromkeys(f"{machine.policy}, rule {machine.rule}" for machine in cell.working_machines)
+    pairs = dict.fromkeys(f"{it.policy_name}, rule {it.rule}" for it in cell.working_machines)
     return some(pairs, "; ")

@@ -62,7 +62,8 @@ def test_a_load_is_against_the_machines_own_hours_and_a_shared_crew_voids_the_bo
     assert (found.machines["D"].load, found.machines["B"].load) == pytest.approx((0.5, 0.5))
     assert "may have to wait for Setters" in found.reasons[0]
     assert all(buffer.bound is None for buffer in found.buffers.values())
-    hours = sum(it.changeover_share * (40 if name == "D" else 120) for name, it in found.machines.items())
+    cell = cell_of(SHOP)
+    hours = sum(it.setters.share * cell.week_s(it) / HOUR for it in cell.machines.values())
     assert hours == pytest.approx(0.8 * 40, rel=0.05)
 
 

@@ -92,7 +92,7 @@ class Metrics:
             "release": self._release,
             "cell_version": scanner.config.cell.version,
             "mode": scanner.mode,
-            "policy": controller.machine.policy,
+            "policy": controller.machine.policy_name,
             "rule": controller.policy.rule_name,
         }
         info.add_sample(info.name, labels, 1)
