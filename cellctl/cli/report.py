@@ -47,6 +47,7 @@ def report(
 ) -> None:
     """Say what each machine made in each shift, and where its time went."""
     from cellctl.shifts.journals import Journals
+    from cellctl.shifts.orders import orders_in
     from cellctl.shifts.report import Report
 
     if as_json and as_csv:
@@ -54,7 +55,8 @@ def report(
     journals = Journals(state)
     calendar = journals.cell and journals.cell.calendar
     since_s, until_s = period_s(since, until, calendar.zone if calendar else None)
-    found = Report(journals.cell, journals.machines(since_s), since_s, until_s, page_file is not None)
+    orders = orders_in(state, journals.cell, journals.machines)
+    found = Report(journals.cell, journals.machines(since_s), since_s, until_s, page_file is not None, orders)
 
     def notes() -> list[str]:
         return journals.notes() + found.notes()
@@ -135,7 +137,7 @@ def _as_csv(shifts: Iterable[Shift]) -> Iterator[Shift]:
 
 def _as_text(shifts: Iterable[Shift]) -> Iterator[Shift]:
     for shift in shifts:
-        _print_machines(f"{shift['name']}: {wording.period(shift)}", shift["machines"])
+        _print_machines(f"{shift['name']}: {wording.period(shift)}", shift["machines"], wording.orders(shift))
         yield shift
 
 
@@ -156,8 +158,10 @@ def _made(machine: dict[str, Any]) -> str:
     )
 
 
-def _print_machines(title: str, machines: dict[str, dict[str, Any]]) -> None:
+def _print_machines(title: str, machines: dict[str, dict[str, Any]], orders: Iterable[str] = ()) -> None:
     print(printable(title, 1000))
+    for line in orders:
+        print(f"  {printable(line, 10_000)}")
     for name, it in machines.items():
         factors = ", ".join(f"{key} {wording.percent(it[key])}" for key in _FIGURES[3:6])
         times = (

@@ -172,6 +172,8 @@ class TimeSpent(Event, kind="time_spent"):
     """Like `planned_s`, for a changeover: the operation that the machine was set up for."""
     done: bool | None = None
     """The run was seen to end, or the changeover to succeed."""
+    starved_s: float | None = None
+    """In all of a run that has used its quota, by the PLC's own account. `seconds` has only what was seen."""
     pieces: dict[str, int] | None = None
     scrap: dict[str, int] | None = None
     """None if it is unknown."""

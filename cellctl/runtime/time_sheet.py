@@ -172,6 +172,8 @@ class TimeSheet:
         for event in step.events:
             if isinstance(event, Finished) and event.seq == it.seq and timed:
                 it.done = event.code == RUN or event.ending == COMPLETE or None
+                if event.ending == COMPLETE and event.used > event.made and (work := before.exchange.work):
+                    it.starved_s = (event.used - event.made) * work.command.starve_s
         it.by_hand = self._mode == "operator" or None
 
 

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,12 +12,14 @@ from cellctl.cell.model import Cell
 from cellctl.cell.units import DAY_S, format_duration
 from cellctl.control.events import TimeSpent
 from cellctl.shifts.figures import Figures
+from cellctl.shifts.orders import Orders, Outcome
 from cellctl.shifts.spans import HAIR_S, Records, Span, Spans
 from cellctl.shifts.timeline import Timeline
 from cellctl.shifts.timetable import Slot, Timetable
 
 _NO_RECORDS = TimeSpent("unknown", {"unknown": 1.0}, cause="no records")
 _OFF = TimeSpent("off", {"off": 1.0})
+_OUTCOMES = ("finished", "late")
 _WORTH_TELLING_S = 60.0
 
 
@@ -78,6 +81,7 @@ class _Row:
     end_s: float
     figures: dict[str, Figures]
     timelines: dict[str, Timeline]
+    outcomes: list[Outcome]
 
 
 class Report:
@@ -90,6 +94,7 @@ class Report:
         since_s: float | None = None,
         until_s: float | None = None,
         timelines: bool = False,
+        orders: Orders | None = None,
     ) -> None:
         self.cell = cell
         calendar = cell.calendar if cell else None
@@ -99,7 +104,7 @@ class Report:
             name: _Reader(records, own.get(name) or calendar) for name, records in machines.items()
         }
         self._totals = {name: Figures() for name in machines}
-        self._timelines = timelines
+        self._timelines, self._orders, self._outcomes = timelines, orders, Counter[str]()
         if since_s is None:
             first_s = min((it.next.since_s for it in self._readers.values() if it.next), default=math.inf)
             last_s = time.time() if until_s is None and first_s == math.inf else until_s or math.inf
@@ -117,15 +122,13 @@ class Report:
         held = None
         for row in self._rows():
             was_worked = any(sum(it.seconds.values()) - it.seconds["off"] >= 1 for it in row.figures.values())
-            if (
-                row.slot.is_shift
-                or was_worked
-                or (held is None and any(f.pieces for f in row.figures.values()))
-            ):
+            has_news = row.outcomes or any(it.pieces for it in row.figures.values())
+            if row.slot.is_shift or was_worked or (held is None and has_news):
                 if held is not None:
                     yield self._summary(held)
                 held = row
             elif held is not None:  # The piece in hand is finished after the shift's end.
+                held.outcomes += row.outcomes
                 for name, figures in row.figures.items():
                     held.figures[name].pieces.update(figures.pieces)
                     held.figures[name].scrap.update(figures.scrap)
@@ -137,10 +140,10 @@ class Report:
             "start": self.text(self.since_s),
             "end": self.text(self.until_s),
             "machines": {name: figures.summary(self.cell) for name, figures in self._totals.items()},
-        }
+        } | ({f"orders_{kind}": self._outcomes[kind] for kind in _OUTCOMES} if self._orders else {})
 
     def notes(self) -> list[str]:
-        notes = []
+        notes = [self._orders.problem] if self._orders and self._orders.problem else []
         for name, reader in self._readers.items():
             if (unknown_s := self._totals[name].seconds["unknown"]) >= _WORTH_TELLING_S:
                 notes.append(f"{name}: what it did is unknown for {format_duration(unknown_s)}.")
@@ -173,7 +176,8 @@ class Report:
             for name, reader in self._readers.items():
                 reader.pad(figures[name], timelines.get(name), end_s)
             self.until_s = end_s
-            yield _Row(slot, start_s, end_s, figures, timelines)
+            outcomes = self._orders.between(start_s, end_s) if self._orders else []
+            yield _Row(slot, start_s, end_s, figures, timelines, outcomes)
 
     def _summary(self, row: _Row) -> dict[str, Any]:
         self.count += 1
@@ -183,14 +187,29 @@ class Report:
             machines[name] = figures.summary(self.cell)
             if name in row.timelines:
                 machines[name]["timeline"] = row.timelines[name].bars(row.end_s)
-        summary = {
+        summary: dict[str, Any] = {
             "name": row.slot.name,
             "start": self.text(row.start_s),
             "end": self.text(row.end_s),
             "whole": (row.start_s, row.end_s) == (row.slot.start_s, row.slot.end_s),
             "machines": machines,
         }
+        if self._orders is not None and self._orders.problem is None:
+            self._outcomes.update(it.kind for it in row.outcomes)
+            summary["orders"] = {
+                kind: [self._order(it) for it in row.outcomes if it.kind == kind] for kind in _OUTCOMES
+            }
         return summary | ({"hours": self._hours(row)} if self._timelines else {})
+
+    def _order(self, outcome: Outcome) -> dict[str, Any]:
+        order = outcome.order
+        return {
+            "order": order.number,
+            "part": order.part,
+            "due": order.due.isoformat() if order.due else None,
+            "quantity": order.quantity,
+            "at": self.text(round(outcome.at_s)),
+        }
 
     def _hours(self, row: _Row) -> list[dict[str, Any]]:
         """For a timeline's axis: up to 12 round times."""

@@ -30,6 +30,7 @@ class Work:
     """The machine was in sight, and in working hours, from its start to its end."""
     took_s: float = 0.0
     """Without stops, starving and blocking."""
+    starved_s: float = 0.0
     standard_s: float = 0.0
     has_begun: bool = False
 
@@ -76,6 +77,9 @@ class Spans:
                 work.standard_s += it.standard_s or 0.0
                 if it.planned_s is not None and not work.has_begun and (work.took_s or it.done):
                     span.begins_changeover = work.has_begun = True
+                work.starved_s += it.seconds.get("starved", 0.0)
+                if it.starved_s and work.is_whole:
+                    work.took_s = max(0.0, work.took_s + work.starved_s - it.starved_s)
                 if it.done:
                     span.ends, work = work, None
             yield span

@@ -3,6 +3,8 @@
 from datetime import datetime
 from typing import Any
 
+from cellctl.cell.names import some
+
 STATE_WORDS = {
     "running": "Running",
     "changeover": "Changeover",
@@ -43,3 +45,18 @@ def oee(machine: dict[str, Any]) -> str:
     if machine["oee"] is None and machine["oee_at_most"] is not None:
         return f"at most {percent(machine['oee_at_most'])}"
     return percent(machine["oee"])
+
+
+def orders(shift: dict[str, Any]) -> list[str]:
+    def listed(rows: list[dict[str, Any]]) -> str:
+        return (
+            some([f"{it['order']} {it['part']} ({it['quantity']:,})".strip() for it in rows], most=20)
+            or "none"
+        )
+
+    if "orders" not in shift:
+        return []
+    return [
+        f"Orders finished: {listed(shift['orders']['finished'])}",
+        f"Fell late: {listed(shift['orders']['late'])}",
+    ]

@@ -10,9 +10,9 @@ from pydantic import ValidationError
 from cellctl.cell.book import Book
 from cellctl.cell.names import printable, some
 from cellctl.errors import InputError
+from cellctl.orders.kept_books import book_of, book_text
 from cellctl.orders.lines import WorkClock
 from hmi.orders.reckoning import cell_of
-from hmi.orders.store import book_of, book_text
 from hmi.orders.views import Upload
 
 _FEW_PARTS = 5

@@ -12,10 +12,10 @@ from cellctl.cell.model import Cell, Operation
 from cellctl.cell.units import WEEK_S
 from cellctl.orders.backward import Shares
 from cellctl.orders.floor import Floor
+from cellctl.orders.kept_books import book_of
 from cellctl.orders.lines import Line, WorkClock, forecast_lines, order_lines
 from cellctl.orders.planner import Planner
 from cellctl.policy.needs import Curve, Needs
-from hmi.orders.store import book_of
 
 _FORECAST_S = 12 * WEEK_S
 _MOST_POINTS = 2000

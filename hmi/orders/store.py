@@ -1,13 +1,11 @@
 """The planner's file. It is apart from the history, so that no pruning of that can touch the book."""
 
 import json
-import sqlite3
-from dataclasses import asdict, dataclass, fields
-from datetime import date, datetime
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Literal
 
-from cellctl.cell.book import Book, Order
+from cellctl.orders.kept_books import APPLICATION_ID, FILE_NAME
 from hmi.store.files import StoredFile
 
 _TABLES = """
@@ -21,7 +19,7 @@ _TABLES = """
     CREATE INDEX movements_to ON movements (to_s);
     CREATE TABLE notes (key TEXT PRIMARY KEY, content TEXT NOT NULL)
 """
-ORDERS = StoredFile("hmi.orders.db", 0x63_68_6D_6F, [_TABLES])
+ORDERS = StoredFile(FILE_NAME, APPLICATION_ID, [_TABLES])
 _MOST_KEPT = 2000
 _MOST_CONTENT_BYTES = 200_000_000
 
@@ -46,21 +44,6 @@ class BookRecord:
 
 
 _COLUMNS = ", ".join(it.name for it in fields(BookRecord))
-
-
-def book_text(book: Book) -> str:
-    stored = {"orders": [asdict(order) for order in book.orders], "stock": dict(book.stock)}
-    return json.dumps(stored, separators=(",", ":"), default=lambda moment: moment.isoformat())
-
-
-def book_of(text: str) -> Book:
-    def moment(written: str | None) -> date | None:
-        """Midnight is not the same as a date without a time."""
-        return None if written is None else (datetime if "T" in written else date).fromisoformat(written)
-
-    stored = json.loads(text)
-    orders = (it | {"due": moment(it["due"]), "received": moment(it["received"])} for it in stored["orders"])
-    return Book(tuple(Order(**it) for it in orders), stored["stock"])
 
 
 class Store:
@@ -132,14 +115,3 @@ class Store:
     def keep_note(self, key: str, content: bytes) -> None:
         """Within the caller's transaction."""
         self.database.execute("REPLACE INTO notes VALUES (?, ?)", (key, content.decode()))
-
-
-def accepted_books(database: sqlite3.Connection, from_s: float, to_s: float) -> list[tuple[float, Book]]:
-    """Those that were in force between two of the cell's dates, the oldest first, each with its time."""
-    rows = database.execute(
-        "SELECT as_of_s, content FROM books WHERE state = 'accepted' AND content NOT NULL AND as_of_s < ?2"
-        " AND id >= (SELECT ifnull(max(id), 0) FROM books WHERE state = 'accepted' AND as_of_s <= ?1)"
-        " ORDER BY id",
-        (from_s, to_s),
-    )
-    return [(as_of_s, book_of(content)) for as_of_s, content in rows]

@@ -13,9 +13,9 @@ from pydantic import TypeAdapter
 
 from cellctl.cell.model import Cell
 from cellctl.orders.floor import Floor, Running
+from cellctl.orders.flows import Flows
 from cellctl.runtime.telemetry.messages import Status
 from cellctl.site.meanings import step_name
-from hmi.orders.flows import Flows
 from hmi.orders.movements import Movement, Movements
 from hmi.orders.store import Store
 

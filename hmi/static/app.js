@@ -8,6 +8,7 @@ import { decisionsScreen } from "./screens/decisions.js";
 import { loginScreen } from "./screens/login.js";
 import { machineScreen } from "./screens/machine.js";
 import { ordersScreen } from "./screens/orders.js";
+import { shiftsScreen } from "./screens/shifts.js";
 import { drawWith, isCalling, redraw, state } from "./state.js";
 import { follow } from "./stream.js";
 import { banner } from "./widgets/banner.js";
@@ -22,6 +23,7 @@ const SCREENS = new Map([
   ["orders", ordersScreen],
   ["changeovers", changeoversScreen],
   ["alarms", alarmsScreen],
+  ["shifts", shiftsScreen],
   ["decisions", decisionsScreen],
 ]);
 

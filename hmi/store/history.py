@@ -64,6 +64,7 @@ class History:
     """Written from the event loop alone. Searches use `reading`, from any thread."""
 
     def __init__(self, folder: Path, keep_s: float, max_megabytes: float) -> None:
+        self.folder = folder
         self._path = folder / HISTORY.name
         self._database, self.set_aside = self._open()
         self.damaged = False

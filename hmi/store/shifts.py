@@ -6,6 +6,7 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from cellctl.cell.model import Cell
@@ -14,7 +15,9 @@ from cellctl.control.events import TimeSpent
 from cellctl.runtime.clock import EARLIEST_S
 from cellctl.runtime.telemetry.messages import Record
 from cellctl.runtime.time_sheet import EVERY_S
+from cellctl.shifts.orders import orders_in
 from cellctl.shifts.report import Report
+from cellctl.shifts.spans import Records
 from cellctl.shifts.timetable import Timetable
 
 _USUAL_S = 7 * DAY_S
@@ -30,8 +33,10 @@ class _Dated:
 class Shifts:
     """Periods are in the cell's time."""
 
-    def __init__(self, database: sqlite3.Connection, cell: Cell, speed: float, now: float) -> None:
-        self._database, self._cell, self._speed = database, cell, speed
+    def __init__(
+        self, database: sqlite3.Connection, folder: Path, cell: Cell, speed: float, now: float
+    ) -> None:
+        self._database, self._folder, self._cell, self._speed = database, folder, cell, speed
         self._newest = self._end("DESC") or _Dated(now, now)
         self.newest_s = self._newest.date_s
 
@@ -64,10 +69,13 @@ class Shifts:
         }
 
     def _report(self, from_s: float, since_s: float | None, until_s: float | None) -> dict[str, Any]:
-        # A changeover is timed as a whole, and an older release tells of a run only at its end.
-        reach = self._real(from_s - DAY_S), math.inf if until_s is None else self._real(until_s + DAY_S)
-        machines = {it.name: partial(self._records, it.name, reach) for it in self._cell.working_machines}
-        report = Report(self._cell, machines, since_s, until_s, timelines=True)
+        def machines(from_s: float) -> dict[str, Records]:
+            """A changeover is timed as a whole, and an older release tells of a run only at its end."""
+            reach = self._real(from_s - DAY_S), math.inf if until_s is None else self._real(until_s + DAY_S)
+            return {it.name: partial(self._records, it.name, reach) for it in self._cell.working_machines}
+
+        orders = orders_in(self._folder, self._cell, machines)
+        report = Report(self._cell, machines(from_s), since_s, until_s, timelines=True, orders=orders)
         return {"shifts": list(report.shifts()), "total": report.total(), "notes": report.notes()}
 
     def _real(self, date_s: float) -> float:

@@ -120,7 +120,7 @@ async def shifts(
 
     def read() -> dict[str, Any]:
         with floor.history.reading() as database:
-            found = Shifts(database, cell, floor.speed, now)
+            found = Shifts(database, floor.history.folder, cell, floor.speed, now)
             if at is not None:
                 return found.one(None if at == "latest" else at, is_live)
             if since is not None and (until or max(found.newest_s, now)) - since > _MOST_DAYS * DAY_S:

@@ -72,7 +72,7 @@ def demo(
     port = _hmi_port(hmi_port, no_hmi)
     configure_logs()
     with nullcontext(state_dir) if state_dir else TemporaryDirectory(prefix="cellctl-demo-") as folder:
-        site = write_site(cell, link, modes, Path(folder).absolute())
+        site = write_site(cell, link, modes, Path(folder).absolute(), events.rejects)
         live = LivePlant(cell, site, events, demo_pace(cell, events, speed), seconds, seed, orders)
         asyncio.run(Demo(live, cell_for_children(cell, cell_file, site.folder), port, book).run())
     finish(live.summary(), cell, as_json)

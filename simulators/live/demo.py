@@ -6,7 +6,7 @@ import signal
 import sys
 import time
 from base64 import b64encode
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
@@ -19,7 +19,7 @@ from cellctl.cell.model import Cell
 from cellctl.cli.book_options import NO_BOOK, BookOptions
 from cellctl.cli.options import console
 from cellctl.errors import CellctlError, InputError
-from cellctl.links.kinds import LinkName
+from cellctl.links.kinds import KINDS, LinkName
 from cellctl.orders.sending import HmiClient, upload_of
 from cellctl.runtime.accepted import SUFFIX as ACCEPTED_SUFFIX
 from cellctl.runtime.clock import PACE_VARIABLE, Pace
@@ -45,11 +45,17 @@ _MOST_LOST_S = 1800.0
 _NO_STOCK = {"name": "no stock", "content": b64encode(b"Part,On hand\n").decode()}
 
 
-def write_site(cell: Cell, link: LinkName, modes: Mapping[str, str], folder: Path) -> Site:
+def write_site(
+    cell: Cell, link: LinkName, modes: Mapping[str, str], folder: Path, rejecting: Collection[str] = ()
+) -> Site:
+    """Those machines get a scrap counter, as do the ones whose pieces are split."""
     path = folder / "site.toml"
     document = tomlkit.parse(_MARK + site_text(cell, link, free_ports(ports_needed(cell, link))))
     for machine, mode in modes.items():
         document["machines"][machine]["mode"] = mode
+    split = {o.machine for it in cell.parts.values() if 0 < it.kept < 1 and it.steps for o in it.steps[-1]}
+    for it in (it for it in cell.working_machines if it.name in split or it.name in rejecting):
+        document["machines"][it.name]["scrap"] = KINDS[link].sample_count(len(it.buffers) + 1)
     try:
         ours = path.exists() and path.read_bytes().startswith(_MARK.encode())
         if not ours and (path.exists() or any(folder.glob("*.journal"))):

@@ -15,6 +15,7 @@ from cellctl.errors import InputError
 from cellctl.links.tags import check_value, status_tags
 from cellctl.runtime.clock import Pace
 from cellctl.site.file import Site
+from cellctl.site.scrap import SCRAP
 from simulators.live.dispatch_room import DispatchRoom
 from simulators.physics.plant import Plant
 from simulators.plc import BEAT_S, SoftPlc
@@ -42,7 +43,8 @@ class LivePlc:
 
     def read(self) -> tuple[dict[str, int], dict[str, int]]:
         status = self.logic.status(self._plant.plant.agenda.now_s)
-        return status_tags(status), {rack.buffer.name: rack.level for rack in self._racks}
+        levels = {rack.buffer.name: rack.level for rack in self._racks}
+        return status_tags(status), levels | {SCRAP: self.logic.station.scrap}
 
     def publish_if_changed(self) -> None:
         if (values := self.read()) != self._published:

@@ -68,7 +68,7 @@ async def test_every_action_needs_an_operator_even_on_loopback(connect, bench, n
 
 async def test_beyond_loopback_even_looking_needs_a_login(connect):
     client = connect(proxied=True)
-    assert [(await client.get(path)).status_code for path in await routes(client, "get")] == [401] * 8
+    assert [(await client.get(path)).status_code for path in await routes(client, "get")] == [401] * 9
     answer = await client.post("/api/login", json={"name": "wall ", "password": PASSWORD})
     assert {"HttpOnly", "Secure", "SameSite=strict"} <= set(answer.headers["set-cookie"].split("; "))
     assert (await client.get("/api/cell")).json()["cell"]["name"] == "Brackets"

@@ -1,12 +1,17 @@
 """A cell's real controllers and journals on the simulated plant, by a clock that the test moves."""
 
 import json
+from contextlib import closing
+from dataclasses import replace
 from datetime import datetime
 from types import SimpleNamespace
 
+from cellctl.cell.book import Book, Order
 from cellctl.cell.load import parse_cell
 from cellctl.cli.main import build_app
 from cellctl.control.events import Started, Stopped
+from cellctl.orders.kept_books import book_text
+from cellctl.policy.needs import Needs
 from cellctl.runtime import clock
 from cellctl.runtime.clock import Pace
 from cellctl.runtime.config import make_config
@@ -17,6 +22,7 @@ from cellctl.site.file import parse_site
 from cellctl.site.scrap import ScrapReading
 from cellctl.site.template import site_text
 from cellctl.site.wiring import Snapshot
+from hmi.orders.store import Store
 from simulators.physics.plant import Plant
 from simulators.plc import SoftPlc
 from simulators.scenario import parse_scenario
@@ -51,6 +57,14 @@ class JournalledCell:
         pace = Pace(SPEED, _REAL_START_S, self.start_s)
         self.scanners[name] = scanner = Scanner(make_config(self.cell, self._site, name, 1), recorder, pace)
         scanner.record(Started("test", scanner.mode, SPEED))
+
+    def need(self, name, pieces):
+        """In a cell for orders, before it runs: so many of each operation, at once."""
+        needs = Needs({operation: ((0.0, count),) for operation, count in pieces.items()})
+        needs = replace(needs, with_safety_stock=needs.orders)
+        scanner = self.scanners[name]
+        scanner.config = scanner.config.with_needs(needs)
+        scanner.step.state = scanner.config.controller.adopt(scanner.step.state)
 
     def kill(self, name):
         self.scanners.pop(name).recorder.close()
@@ -117,3 +131,27 @@ def printed(capsys, *arguments):
 
 def report_of(capsys, folder, *arguments):
     return json.loads(printed(capsys, "report", folder, "--json", *arguments).out)
+
+
+def accept_book(folder, as_of, orders, stock=None):
+    """As the HMI's planner keeps one. Each order is its number, part, due time and quantity."""
+    at_s = datetime.fromisoformat(as_of).timestamp()
+    lines = (Order(number, part, datetime.fromisoformat(due), pieces) for number, part, due, pieces in orders)
+    with closing(Store(folder)) as store:
+        store.add("accepted", "erp", at_s, at_s, content=book_text(Book(tuple(lines), stock or {})))
+
+
+def cell_with_orders(monkeypatch, folder):
+    """It makes a piece a minute from 06:00, and 600 in all."""
+    cell = """format = 1
+        machines.M.setup = "0 s"
+        parts.A.route = [{ machine = "M", time = "1 min" }]
+        [calendar]
+        timezone = "Europe/Berlin"
+        shifts = [
+          { name = "Early", days = "Mon-Fri", start = "06:00", end = "12:00" },
+          { name = "Late", days = "Mon-Fri", start = "12:00", end = "18:00" },
+        ]"""
+    works = JournalledCell(monkeypatch, folder, cell)
+    works.need("M", {"A.1": 600})
+    return works

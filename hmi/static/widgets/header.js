@@ -25,6 +25,7 @@ export function header(screen) {
         link("orders", "Orders", late > 0 && h("span.tally", number(late), h("span.unseen", " late"))),
       link("changeovers", "Changeovers"),
       link("alarms", "Alarms", calling > 0 && h("span.tally", calling, h("span.unseen", " to acknowledge"))),
+      link("shifts", "Shifts"),
       link("decisions", "Decisions"),
     ),
     (speed !== 1 || demo_clock) &&
