@@ -67,6 +67,8 @@ def log(
     if kind:
         where.append(f"kind IN ({', '.join('?' * len(kind))})")
         values += kind
+    elif not (as_json or as_csv):  # They would crowd out what happened.
+        where.append("kind != 'time_spent'")
     if operation is not None:
         where.append("? IN (json_extract(detail, '$.operation'), json_extract(detail, '$.subject'))")
         values.append(operation)
