@@ -80,10 +80,37 @@ class Changeover(View):
     family: str | None
     under_way: bool
     at: float | None
-    """When one that is not yet under way is expected to start, if the machine goes on now."""
+    """When one that is not yet under way is expected to start, if the machine goes on now.
+
+    It allows for the crew's hours, and for the other machines that the crew changes over."""
     takes_s: float | None
     quota: int | None
     """The pieces of the run that follows. None: until the buffer is empty."""
+
+
+class SetterCall(View):
+    """A changeover that has been called for. Whether it has begun is inferred, since no PLC can tell."""
+
+    crew: str
+    since: float
+    place: int | None = None
+    """In the crew's queue, from 1. None once it has begun."""
+    at: float | None = None
+    """When one that waits is expected to begin."""
+    changing_s: float | None = None
+    """For how long it has been under way."""
+
+
+class CrewView(View):
+    name: str
+    size: int
+    machines: list[str]
+    at_work: bool
+    until: float | None
+    """When that next changes."""
+    busy_with: list[str]
+    queue: list[str]
+    """The machines that wait for it, most urgent first: the one that has stood longest and can be begun."""
 
 
 class Resting(View):
@@ -98,7 +125,7 @@ class MachineView(View):
     stale: bool
     """The values are the last ones heard, and may no longer be true."""
     activity: str
-    """The controller's, or `no_room` for a machine that is idle for want of room."""
+    """The controller's, or `no_room` or `no_setter` for a machine that waits for room or for a setter."""
     cause: Cause | None
     """While it waits for room: the machine that it is waiting for in the end."""
     state: str
@@ -117,6 +144,7 @@ class MachineView(View):
     """When an idle machine is expected to start again, if that can be foreseen."""
     changeovers: list[Changeover]
     """The one under way and those foreseen, in order."""
+    setter: SetterCall | None = None
     heard_at: float | None
     status: Status | None
     """The controller's last word."""
@@ -201,6 +229,7 @@ class Picture(View):
     actions: list[ActionView]
     """The latest, newest first."""
     orders: OrdersNews | None = None
+    crews: list[CrewView] = []
 
 
 class RecordView(View):

@@ -19,11 +19,13 @@ _AT_REST = PlcStatus(
 
 
 class VirtualPlc:
-    """It keeps nothing but the last confirmation, so it survives a restart as the state does."""
+    """It keeps only the last confirmation and wait, so it survives a restart as the state does."""
 
     def __init__(self, timed: bool) -> None:
         self._timed = timed
         self._confirmed: tuple[int, int | None] | None = None
+        self._wait = (0, 0.0, False)
+        """Of a pretended changeover: its number, its wait for the crew, and whether that goes on."""
 
     def confirm(self, state: State, seq: int | None, made: int | None) -> str | None:
         """Gives the reason, if this can't be confirmed."""
@@ -36,7 +38,12 @@ class VirtualPlc:
         return None
 
     def status(
-        self, controller: Controller, state: State, counts: dict[str, int | None], work_s: float
+        self,
+        controller: Controller,
+        state: State,
+        counts: dict[str, int | None],
+        work_s: float,
+        setters_off: bool = False,
     ) -> PlcStatus:
         plc = replace(
             state.exchange.seen or _AT_REST,
@@ -47,7 +54,8 @@ class VirtualPlc:
             return plc
         command = work.command
         if self._timed:
-            made, ending = self._pretend(controller, state, work, counts, work_s)
+            waited_s = 0.0 if work.is_run else self._waited_s(work, work_s, setters_off)
+            made, ending = self._pretend(controller, state, work, counts, work_s - waited_s)
         elif self._confirmed is not None and self._confirmed[0] == command.seq:
             made, ending = _by_operator(state, command, self._confirmed[1])
         else:
@@ -76,6 +84,15 @@ class VirtualPlc:
             state=PackML.IDLE,
             changeover=False,
         )
+
+    def _waited_s(self, changeover: PendingCommand, work_s: float, setters_off: bool) -> float:
+        seq, waited_s, waits = self._wait
+        if seq != changeover.command.seq:
+            waited_s, waits = 0.0, True
+        if waits and setters_off:
+            waited_s = work_s - changeover.started_s
+        self._wait = (changeover.command.seq, waited_s, waits and setters_off)
+        return waited_s
 
     @staticmethod
     def _pretend(

@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from cellctl.cell.calendar import Calendar
+from cellctl.cell.model import Cell, Machine
 from cellctl.control.inputs import Now
 from cellctl.errors import InputError
 
@@ -110,9 +111,18 @@ class Clock:
     ) -> None:
         self.pace = pace
         self.calendar = calendar
+        """By which the work clock runs."""
+        self._hours: Calendar | None = None
+        self._changeover_hours: list[Calendar] = []
         self._folder = folder
         self._boot = _boot_id()
         self.resume(last)
+
+    def follow(self, cell: Cell, machine: Machine) -> None:
+        """From now on it keeps that machine's hours, and its crew's."""
+        self.calendar, self._hours = cell.clock_of(machine), machine.calendar
+        both = (machine.calendar, machine.setters.crew.calendar) if machine.setters else ()
+        self._changeover_hours = [it for it in both if it is not None]
 
     def resume(self, last: Mark | None) -> None:
         self._read_s = time.monotonic()
@@ -131,12 +141,10 @@ class Clock:
     def now(self) -> Now:
         link_s = time.monotonic()
         elapsed_s, self._read_s = (link_s - self._read_s + self.wall.check()) * self.pace.speed, link_s
-        if self.calendar is None:
-            self._work_s += elapsed_s
-            return Now(link_s, self._work_s)
-        wall_s = self.date_s()
-        self._work_s += self.calendar.working_s(wall_s - elapsed_s, wall_s)
-        return Now(link_s, self._work_s, self.calendar.is_working(wall_s))
+        wall_s, hours = self.date_s(), self._hours or self.calendar
+        self._work_s += self.calendar.working_s(wall_s - elapsed_s, wall_s) if self.calendar else elapsed_s
+        setters_off = not all(it.is_working(wall_s) for it in self._changeover_hours)
+        return Now(link_s, self._work_s, hours is None or hours.is_working(wall_s), setters_off)
 
     def date_s(self) -> float:
         """The cell's, for its calendar and its dated demand."""

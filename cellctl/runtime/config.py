@@ -8,7 +8,7 @@ from pathlib import Path
 
 import structlog
 
-from cellctl.analysis.bounds import buffer_bounds, period_figures
+from cellctl.analysis.bounds import buffer_bounds, period_figures, steady_bounds
 from cellctl.analysis.loads import overload_message, require_capacity
 from cellctl.analysis.periods import controller_bounds
 from cellctl.cell.load import load_cell
@@ -134,6 +134,7 @@ def make_config(
     else:
         machine = cell.machine(machine_name)
         bounds = dict(buffer_bounds(cell, machine_name))
+    steady = steady_bounds(cell.periods[period].cell if cell.periods else cell, machine_name) or steady
     wired = site.machine(machine)
     settings = Settings(
         # Without a PLC any numbers will do, as long as adding a part does not change the others.
@@ -151,6 +152,7 @@ def make_config(
         overdue_margin_s=wired.timeouts.overdue_margin,
         max_quota=wired.max_quota,
         sees_pieces=wired.mode != "operator",
+        setter_queue_s=machine.setters.queue_s if machine.setters else 0.0,
     )
     version = _version(cell, wired, settings, from_s)
     return ControllerConfig(cell, site, wired, Controller(machine, settings), version, period)

@@ -57,7 +57,8 @@ class Scanner:
         last = recorder.journal and recorder.journal.checkpoint
         end = recorder.end_note.end
         mark = last.mark if last else Mark(0.0, end.at, "", 0.0) if end else None
-        self.clock = Clock(pace, config.cell.calendar, mark, recorder.path.parent)
+        self.clock = Clock(pace, None, mark, recorder.path.parent)
+        self.clock.follow(config.cell, config.controller.machine)
         self.now = self.clock.now()
         if (period := config.cell.period_at(self.clock.date_s())) != config.period:
             config = config.in_period(period)
@@ -181,7 +182,7 @@ class Scanner:
 
     def _take(self, config: ControllerConfig, id_before: str) -> None:
         self.config = config
-        self.clock.calendar = config.cell.calendar
+        self.clock.follow(config.cell, config.controller.machine)
         self.recorder.settings = config.site.file.journal
         controller = config.controller
         self._drift = Drift(
@@ -317,7 +318,9 @@ class Scanner:
             self._follow_needs()
         before, plc = self.step.state, snapshot.plc
         if self.virtual_plc is not None and (self.mode == "operator" or snapshot.plc_problem is None):
-            plc = self.virtual_plc.status(self.config.controller, before, snapshot.counts, now.work_s)
+            plc = self.virtual_plc.status(
+                self.config.controller, before, snapshot.counts, now.work_s, now.setters_off
+            )
         if plc is not None and not before.audited:
             before, repair = audited(before, self.config.controller, snapshot.counts, now.work_s)
             if repair is not None:

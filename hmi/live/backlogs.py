@@ -119,8 +119,9 @@ class Backlogs:
             return True
         readings = self._readings(backlog.machines)
         backlog.undrained &= {name for name, (level, limit) in readings.items() if level > _DRAINED * limit}
-        machines, speed = self._present(now).machines, heard[0].speed
-        longest_s = max(cycle_s(machines[name]) for name in backlog.machines)
+        cell, speed = self._present(now), heard[0].speed
+        machines = (cell.machines[name] for name in backlog.machines)
+        longest_s = max(cycle_s(it) * (cell.week_s() / cell.week_s(it)) for it in machines)
         recovering = any(status.recovering for status in heard)
         if recovering and self._takes_s(backlog, now) != 0:
             return False

@@ -18,7 +18,7 @@ def catching_up_s(cell: Cell, machines: Collection[str], readings: Readings) -> 
         if extra_s > 0:
             if (spare := _spare(machine)) <= 0:
                 return None
-            longest_s = max(longest_s, extra_s / spare)
+            longest_s = max(longest_s, extra_s / spare * (cell.week_s() / cell.week_s(machine)))
     return longest_s
 
 

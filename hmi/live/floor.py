@@ -16,15 +16,17 @@ from hmi.live.demand import Demand
 from hmi.live.full_racks import OF_A_FULL_RACK, OWN_CAUSES, FullRacks
 from hmi.live.journals import Journals, Send
 from hmi.live.last_statuses import LastStatuses
-from hmi.live.machine_view import levels, machine_view
+from hmi.live.machine_view import is_off, levels, machine_view
 from hmi.live.on_the_way import OnTheWay
 from hmi.live.plan import cell_plan
+from hmi.live.setters import Setters, Turn
 from hmi.store.history import History
 from hmi.store.trends import Recorder
 from hmi.views import Health, MachineView
 
 _PARTS_EVERY_S = 0.5
 _PRUNE_EVERY_S = 1.0
+_OF_A_MACHINE_SWITCHED_OFF = ("link_lost", "not_heard", "machine_fault", "not_ready", "count_unknown")
 _MISSED_ALARMS_LISTED_S = 86_400.0
 """Older ones, met while filling in, go to the history alone."""
 
@@ -60,6 +62,12 @@ class Floor:
         self._backlogs = Backlogs(cell, plan, self._clock, self.statuses, self._full_racks)
         self._on_the_way = OnTheWay(cell, self._clock, self.history)
         self.machines = {machine.name: machine for machine in cell.working_machines}
+        self._crews = [Setters(cell, crew, self._clock, self.statuses) for crew in cell.crews.values()]
+        self._crew_of = {name: crew for crew in self._crews for name in crew.turns}
+        self._off: set[str] = set()
+        self._shown: dict[str, str] = {}
+        """The activities that no status tells."""
+        self.board.put("crews", [])
         for name in self.statuses.machines.keys() - self.machines.keys():
             del self.statuses.machines[name]
             self.recorder.interrupt(name)
@@ -79,7 +87,8 @@ class Floor:
             if (loss := self._journals.unreported_loss(status)) is not None:
                 self.alarms.missed(Key(status.machine, "journal_lost", ""), loss, now, now, listed=True)
             self._on_the_way.take_status(status, now)
-            self.recorder.note(status, levels(self.machines[status.machine], status), now)
+            known = levels(self.machines[status.machine], status)
+            self.recorder.note(status, known, now, self._shown.get(status.machine))
 
     def take_records(self, batch: Records, now_s: float, now: float) -> None:
         joined = self._journals.take(batch, now_s, now)
@@ -100,7 +109,8 @@ class Floor:
         for name in gone:
             self.recorder.interrupt(name)
         changed, self._changed = self._changed.union(gone), set()
-        self._full_racks.look()
+        self._follow_hours(changed, now)
+        self._full_racks.look(self._off)
         if gone or now_s >= self._parts_s:
             self._parts_s = now_s + _PARTS_EVERY_S
             statuses = {name: heard.status for name, heard in self.statuses.machines.items()}
@@ -108,7 +118,10 @@ class Floor:
             on_the_way = self._on_the_way.pieces(now)
             self.board.put("parts", self._demand.parts(statuses, stale, on_the_way, self._pace.wall_s(now)))
         for name in changed:
-            self.board.put_machine(name, self._view(name))
+            self.board.put_machine(name, view := self._view(name))
+            self._shown.pop(name, None)
+            if view.activity in ("no_setter", "off_shift"):
+                self._shown[name] = view.activity
         self.board.put("health", self._health())
         self.alarms.update(self._standing(now_s, now), now, self._backlogs.advice, self._backlogs.superseded)
         self.actions.tick(now_s)
@@ -133,13 +146,26 @@ class Floor:
             self.recorder.interrupt(name)
         self.history.close()
 
+    def _follow_hours(self, changed: set[str], now: float) -> None:
+        """What one machine does moves the times of all that share its crew, so they are added."""
+        for name in changed:
+            heard = self.statuses.fresh(name)
+            off = heard is not None and is_off(self.machines[name], heard, self._clock)
+            (self._off.add if off else self._off.discard)(name)
+        if stirred := [crew for crew in self._crews if not changed.isdisjoint(crew.turns)]:
+            for crew in stirred:
+                crew.look(now)
+                changed.update(crew.turns)
+            self.board.put("crews", [crew.view(now) for crew in self._crews])
+
     def _view(self, name: str) -> MachineView:
         machine, heard = self.machines[name], self.statuses.machines.get(name)
         cause = self._full_racks.cause(heard.status.full_racks if heard else ())
         resting = {
             b.name: it for b in machine.buffers if b.wait_s and (it := self._on_the_way.resting(b.name))
         }
-        return machine_view(machine, heard, self._clock, cause, resting)
+        turn = self._crew_of[name].turns[name] if name in self._crew_of else Turn()
+        return machine_view(machine, heard, self._clock, cause, resting, turn)
 
     def _health(self) -> Health:
         pace = self._pace
@@ -160,9 +186,9 @@ class Floor:
         standing = {
             key: detail
             for key, detail in reported.items()
-            if key.alarm not in OF_A_FULL_RACK and (key in active or not self._full_racks.only_follows(*key))
+            if key.alarm not in OF_A_FULL_RACK and (key in active or not self._is_expected(key))
         }
-        explained = {key.machine for key in standing if key.alarm in OWN_CAUSES}
+        explained = {key.machine for key in standing if key.alarm in OWN_CAUSES} | self._off
         high = [key for key in reported if key.alarm in OF_A_FULL_RACK]
         standing |= self._backlogs.standing(high, active, explained, now)
         standing |= self.planners_alarms if self.cell.for_orders else {}
@@ -174,6 +200,11 @@ class Floor:
             if problem is not None:
                 standing[Key("", alarm, "")] = problem
         return standing
+
+    def _is_expected(self, key: Key) -> bool:
+        if key.machine in self._off and key.alarm in _OF_A_MACHINE_SWITCHED_OFF:
+            return True
+        return self._full_racks.only_follows(*key)
 
     def _note_if_missed(self, batch: Records, cleared: Record, now: float) -> None:
         """An alarm that was over before its controller was heard again shows only in the journal."""

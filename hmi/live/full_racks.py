@@ -7,6 +7,7 @@ from cellctl.analysis.holdups import Holdup, Holdups
 from cellctl.cell.model import Cell
 from hmi.live.last_statuses import LastStatuses
 from hmi.timing import SETTLE_S
+from hmi.wording.alarms import OFF
 
 _STOPPED = {
     "down": "is down",
@@ -25,11 +26,12 @@ class FullRacks:
         self._holdups = Holdups(cell)
         self._counts: dict[str, int | None] = {}
         self.stopped: dict[str, str] = {}
+        self._off: Collection[str] = ()
         self._unknown_since_s: dict[tuple[str, str], float] = {}
 
-    def look(self) -> None:
-        """Take the controllers' last word."""
-        self._counts, self.stopped = {}, {}
+    def look(self, off: Collection[str]) -> None:
+        """Take the controllers' last word. Some machines are `off` by their own hours."""
+        self._counts, self.stopped, self._off = {}, {}, off
         before, self._unknown_since_s = self._unknown_since_s, {}
         for machine in self._cell.working_machines:
             if (heard := self._statuses.fresh(machine.name)) is None:
@@ -39,7 +41,9 @@ class FullRacks:
             self._counts |= {name: it.count for name, it in status.buffers.items() if it.count is not None}
             for key in ((machine.name, it.subject) for it in status.alarms if it.alarm == "room_unknown"):
                 self._unknown_since_s[key] = before.get(key, heard.heard_s)
-            if status.mode != "shadow" and status.activity in _STOPPED:
+            if machine.name in off:
+                self.stopped[machine.name] = OFF
+            elif status.mode != "shadow" and status.activity in _STOPPED:
                 self.stopped[machine.name] = _STOPPED[status.activity]
             elif any(alarm.alarm in OWN_CAUSES for alarm in status.alarms):
                 self.stopped[machine.name] = "does not take its work"
@@ -69,6 +73,8 @@ class FullRacks:
         if alarm != "room_unknown" or not self._cell.outlets or rack not in self._cell.buffers:
             return False
         owner = next(filter(None, (self._statuses.fresh(it.machine) for it in self._cell.takers[rack])), None)
+        if owner is not None and owner.status.machine in self._off:  # It has no alarm of its own then.
+            return False
         since_s = self._unknown_since_s.get((machine, rack), math.inf)
         return owner is None or self._counts.get(rack) is None or owner.heard_s < since_s + SETTLE_S
 

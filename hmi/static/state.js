@@ -9,6 +9,7 @@ export const state = {
   machines: new Map(),
   health: null,
   parts: [],
+  crews: [],
   alarms: [],
   actions: [],
   orders: null,
@@ -44,10 +45,17 @@ export const isStopped = ({ status, activity }) =>
 export const isCalling = (alarm) => !alarm.shelf && !alarm.acknowledged_by;
 export const isStanding = (alarm) => !alarm.shelf && alarm.cleared_at === null;
 
+export const waitsForSetter = ({ setter }) => Boolean(setter?.place);
+
 // In shadow mode an instruction is only what would be commanded.
 export function instructionFor({ status }) {
   const instruction = status?.mode === "operator" ? status.instruction : null;
   return instruction && { ...instruction, stop: instruction.stop || status.held_by !== null };
+}
+
+// A changeover that waits for a setter can be confirmed, but calls nobody yet.
+export function callingInstruction(machine) {
+  return waitsForSetter(machine) ? null : instructionFor(machine);
 }
 
 const NONE = [];

@@ -79,7 +79,7 @@ function take(news) {
     state.plans = new Map(news.cell.machines.map((plan) => [plan.name, plan]));
     state.machines = new Map();
   }
-  for (const section of ["cell", "health", "parts", "alarms", "actions", "orders", "at"]) {
+  for (const section of ["cell", "health", "parts", "alarms", "actions", "orders", "crews", "at"]) {
     if (section in news) state[section] = news[section];
   }
   for (const machine of news.machines) state.machines.set(machine.name, machine);

@@ -36,10 +36,13 @@ class Recorder:
         self._history = history
         self._trails: dict[str, _Trail] = {}
 
-    def note(self, status: Status, levels: dict[str, int | None], now: float) -> None:
+    def note(
+        self, status: Status, levels: dict[str, int | None], now: float, activity: str | None = None
+    ) -> None:
+        """`activity` is what the screens show, where the status alone does not tell."""
         name = status.machine
         operation = status.job.operation if status.job and status.job.phase != "waiting" else None
-        span = Span(at=now, until=now, activity=shown_activity(status), operation=operation)
+        span = Span(at=now, until=now, activity=activity or shown_activity(status), operation=operation)
         trail = self._trails.get(name)
         statements = []
         if trail is None or not 0 <= now - trail.span.until <= _UNBROKEN_S:

@@ -80,6 +80,9 @@ _OWN_ALARMS = {
 }
 
 
+OFF = "is off"
+
+
 def backlog_words(
     cause: str, stopped: str | None, full: Collection[str], over: Collection[str], takes_s: float | None
 ) -> tuple[str, str]:
@@ -90,6 +93,8 @@ def backlog_words(
         if names
     ]
     detail = " ".join(found) or "Every buffer is within its limit at this moment."
+    if stopped == OFF:
+        return detail, f"{cause} {OFF}, as planned. It catches up when it starts again."
     if takes_s is None and stopped:
         return detail, f"Get {cause} working: it {stopped}."
     if takes_s is None:

@@ -1,8 +1,11 @@
 """What a machine is doing and why, in sentences."""
 
+import math
+
 from cellctl.cell.names import some
 from cellctl.cell.units import format_duration
 from cellctl.runtime.telemetry.messages import JobStatus, Status
+from hmi.views import SetterCall
 
 _STATES = {
     "running": "Running",
@@ -72,6 +75,32 @@ def doing(status: Status, *, in_shifts: bool) -> str:
     if status.mode == "shadow" and sentence.startswith(_PREDICATES):
         return f"It would be {sentence[0].lower()}{sentence[1:]}"
     return sentence
+
+
+def off_words(status: Status, stop_ends_s: float | None) -> tuple[str, str]:
+    """The state and a sentence, for a machine that is outside its own hours or in a planned stop."""
+    plc = {"unknown": " Its PLC is not heard.", "down": " Its PLC shows it as down."}.get(status.activity, "")
+    if stop_ends_s is None:
+        return _STATES["off_shift"], f"It is outside this machine's working hours.{plc}"
+    if stop_ends_s == math.inf:
+        return "Off", f"It has been taken out of use.{plc}"
+    return "Planned stop", f"It is off for a planned stop.{plc}"
+
+
+def setter_words(status: Status, call: SetterCall) -> tuple[str, str]:
+    """The state and a sentence, for a machine whose changeover has yet to begin."""
+    assert status.job is not None and call.place is not None
+    ahead = call.place - 1
+    turn = (
+        "It is first in the queue"
+        if not ahead
+        else f"{ahead} other{' is' if ahead == 1 else 's are'} before it"
+    )
+    held = f" It is held by {status.held_by}, so it stops after that." * (status.held_by is not None)
+    return (
+        "Waiting for setter",
+        f"Waiting for {call.crew} to change it over to {status.job.operation}. {turn}.{held}",
+    )
 
 
 def why(status: Status) -> str | None:

@@ -6,9 +6,11 @@ import math
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import lru_cache
 from typing import TextIO, cast
 
 from cellctl.cell.book import Book
+from cellctl.cell.calendar import Calendar
 from cellctl.cell.model import Cell
 from cellctl.control.handshake import LARGEST_NUMBER, Code, Command
 from cellctl.errors import InputError
@@ -17,7 +19,9 @@ from cellctl.runtime.clock import Pace
 from cellctl.site.file import Site
 from cellctl.site.scrap import SCRAP
 from simulators.live.dispatch_room import DispatchRoom
+from simulators.physics.crews import Window
 from simulators.physics.plant import Plant
+from simulators.physics.station import Station
 from simulators.plc import BEAT_S, SoftPlc
 from simulators.scenario import ScenarioFile
 from simulators.simulation.figures import Figures, Summary
@@ -98,7 +102,9 @@ class LivePlant:
             scenario,
             seed,
             lambda elapsed_s: self._timeline.working_s(elapsed_s),
+            window_of=self._window_of,
         )
+        self._with_hours = [it for it in self.plant.stations.values() if it.machine.calendar]
         self.duration_s = math.inf if duration_s is None else duration_s
         self.elapsed_s = 0.0
         self._scenario = scenario
@@ -122,6 +128,17 @@ class LivePlant:
                 self.plant.agenda.book(at_s, lambda now_s, station: station.halt(now_s), station)
                 self.plant.agenda.book(at_s + 1e-6, lambda now_s, station: station.resume(now_s), station)
 
+    def _window_of(self, own: Calendar) -> Window:
+        """By the present timeline, since `start` begins a new one."""
+        of = lru_cache(maxsize=1)(lambda timeline: timeline.window_of(own))
+        return lambda now_s: of(self._timeline)(now_s)
+
+    def _keep_hours(self, now_s: float, station: Station) -> None:
+        is_on, until_s = self.plant.windows[station.machine.name](now_s)
+        station.keep_hours(now_s, is_on)
+        if until_s < math.inf:
+            self.plant.agenda.book(until_s, self._keep_hours, station)
+
     def trace_to(self, file: TextIO) -> None:
         """Write a JSON line for each command that a PLC carries out."""
         for name, plc in self.plcs.items():
@@ -138,6 +155,10 @@ class LivePlant:
         self._read_s = time.monotonic()
         self._timeline = Timeline(self.cell, self._scenario, self.pace.wall_s())
         self._follow_dates()
+        for station in self._with_hours:
+            self._keep_hours(0.0, station)
+        for crew in self.plant.crews.values():
+            crew.look(0.0)
         if self.cell.for_orders:
             self._dispatch = DispatchRoom(self.plant, self._book or Book(()), self._timeline, self.duration_s)
         if math.isfinite(self.duration_s):
@@ -151,6 +172,9 @@ class LivePlant:
             self._read_s += stride_s
             self.elapsed_s += stride_s * self.pace.speed
             self.plant.agenda.run_until(min(self._timeline.plant_s(self.elapsed_s), self._end_s))
+            now_s = self.plant.agenda.now_s
+            for station in self._with_hours:  # Its last piece or changeover may have ended after its shift.
+                station.keep_hours(now_s, self.plant.windows[station.machine.name](now_s)[0])
         return self.plant.agenda.now_s
 
     def reschedule(self) -> None:
@@ -177,7 +201,8 @@ class LivePlant:
     def follow_demand(self, cell: Cell) -> None:
         if _layout(cell) != _layout(self.cell):
             raise InputError(
-                f"{cell.source}: a running plant takes new demands only. Restart it for new parts or routes."
+                f"{cell.source}: a running plant takes new demands only. Restart it for new parts, routes"
+                " or hours."
             )
         self.advance()
         self.cell = cell
@@ -206,4 +231,5 @@ class LivePlant:
 
 def _layout(cell: Cell) -> object:
     routes = [(name, operation.machine, operation.batch) for name, operation in cell.operations.items()]
-    return routes, [(name, part.inputs, part.split, part.yields) for name, part in cell.parts.items()]
+    parts = [(name, part.inputs, part.split, part.yields) for name, part in cell.parts.items()]
+    return routes, parts, [machine.calendar for machine in cell.working_machines], cell.crews

@@ -31,7 +31,7 @@ def live_table(live: LivePlant, bounds: dict[str, int]) -> Table:
         ]
         table.add_row(
             name,
-            station.activity,
+            station.activity.replace("_", " "),
             station.set_up_for or "",
             str(station.made) if station.in_run else "",
             "  ".join(buffers[:_MOST_BUFFERS]) + ("  ..." if len(buffers) > _MOST_BUFFERS else ""),

@@ -66,7 +66,7 @@ class Outlook:
 
 
 def _forecast(scanner: Scanner, run: RunStatus | None) -> list[Expected]:
-    controller, calendar, state = scanner.config.controller, scanner.config.cell.calendar, scanner.step.state
+    controller, calendar, state = scanner.config.controller, scanner.clock.calendar, scanner.step.state
     shift_s = max(
         [_SHORTEST_SHIFT_S, *(it.end_s - it.start_s for it in (calendar.shifts if calendar else ()))]
     )

@@ -2,7 +2,7 @@
 
 import { h, remembering } from "../dom.js";
 import { count, number } from "../format.js";
-import { alarmsOf, changing, instructionFor, isStale, redraw, state } from "../state.js";
+import { alarmsOf, callingInstruction, changing, isStale, redraw, state } from "../state.js";
 import { limitBar } from "../widgets/bars.js";
 import { columnsFor, flow } from "../widgets/flow.js";
 import { icon } from "../widgets/icons.js";
@@ -16,6 +16,7 @@ const MOST_PARTS = 14;
 const LEGEND = {
   running: "running",
   changeover: "changing over",
+  no_setter: "waiting for a setter",
   starved: "starved",
   no_room: "waiting for room",
   blocked: "blocked",
@@ -113,7 +114,7 @@ const CALM = 9;
 
 function urgency({ name }) {
   const [alarm] = alarmsOf(name);
-  const ranks = [instructionFor(state.machines.get(name)) ? 2 : CALM];
+  const ranks = [callingInstruction(state.machines.get(name)) ? 2 : CALM];
   if (alarm) ranks.push(alarm.cleared_at === null ? { high: 0, medium: 1, low: 3 }[alarm.priority] : 4);
   return Math.min(...ranks);
 }

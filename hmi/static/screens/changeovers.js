@@ -2,7 +2,7 @@
 
 import { h, remembering } from "../dom.js";
 import { count, dayAndTime, duration, number, time } from "../format.js";
-import { changing, isStale, isStopped, machineLink, state } from "../state.js";
+import { changing, isStale, isStopped, machineLink, state, waitsForSetter } from "../state.js";
 import { cellTime, expected, onCellClock, showsSeconds } from "../widgets/coming.js";
 import { modeBadge, resumeWords, stateLabel } from "../widgets/job.js";
 import { onMachine, printedName } from "../widgets/names.js";
@@ -20,7 +20,7 @@ export function changeoversScreen() {
   const machines = state.cell.machines.map(({ name }) => state.machines.get(name)).filter(Boolean);
   const coming = machines
     .flatMap((machine) => machine.changeovers.map((changeover, index) => ({ machine, index, ...changeover })))
-    .filter(({ machine, operation, family }) => fits(machine.name, operation, family))
+    .filter(({ machine, operation, family }) => fits(machine.name, operation, family, crewOf(machine.name)))
     .sort((one, other) => order(one) - order(other) || 0);
   const waiting = machines
     .filter((machine) => fits(machine.name) && (isInDoubt(machine) || isIdle(machine)))
@@ -39,12 +39,39 @@ export function changeoversScreen() {
       h("button", { onclick: () => print() }, "Print"),
       h("p.on-paper", `As of ${dayAndTime(state.at)} · `, wanted && `only “${view.wanted}” · `, state.cell.name),
     ),
+    state.crews.length > 0 && h("section.crews.off-paper", state.crews.map(crewCard)),
     h("p.note.reach", reach(machines)),
     coming.length
       ? table(coming)
       : h("p.empty", wanted ? "No coming changeover has those words in it." : "No changeover can be foreseen."),
     waiting.length > 0 && waitingList(waiting),
   ];
+}
+
+const crewOf = (machine) => state.crews.find(({ machines }) => machines.includes(machine))?.name;
+
+function crewCard({ name, size, at_work, until, busy_with, queue }) {
+  const hours = at_work ? `${size} at work` : "Off";
+  const item = (machine) => {
+    const { setter, status } = machine;
+    const since = `since ${cellTime(setter.since)}`;
+    return h(
+      "li",
+      { key: machine.name, "data-stale": isStale(machine) },
+      h("b.place", setter.place ? `${setter.place}.` : "Now"),
+      h("a", { href: machineLink(machine.name) }, machine.name),
+      h("span.to", `to ${onMachine(status.job.operation, machine.name)}`),
+      h("span.note", setter.place ? `waiting ${since}` : `under way for ${duration(setter.changing_s)}`),
+      (isInDoubt(machine) || machine.activity === "off_shift") && stateLabel(machine, isStale(machine)),
+    );
+  };
+  const calling = [...busy_with, ...queue].map((one) => state.machines.get(one)).filter((one) => one?.setter);
+  return h(
+    "div.card.crew",
+    { key: name, "data-stale": state.lost },
+    h("h2", name, h("span.note", ` ${hours}${until === null ? "" : ` until ${cellTime(until)}`}`)),
+    calling.length ? h("ol", calling.map(item)) : h("p.note", "No machine is waiting."),
+  );
 }
 
 // A controller's last job is its first beyond a shift, unless it can't see so far.
@@ -136,12 +163,14 @@ function row(changeover, place) {
   );
 }
 
-function when({ machine, under_way, at }) {
+function when({ machine, index, under_way, at }) {
   if (under_way) {
     if (isUnseen(machine)) return "Was under way";
     return h("b", machine.status.mode === "shadow" ? "Would be now" : isStopped(machine) ? "Begun" : "Under way");
   }
   if (at === null) return "?";
+  if (index === 0 && waitsForSetter(machine) && !isInDoubt(machine))
+    return [h("b", cellTime(at)), h("span.note", " waiting")];
   const clock = cellTime(at);
   if (isUnseen(machine)) return `Was ${clock}`;
   if (isStopped(machine)) return `Not before ${clock}`;

@@ -90,7 +90,7 @@ function now(machine, stale) {
           h("a", { href: machineLink(machine.cause.machine) }, `Go to ${machine.cause.machine}`),
         ],
       ),
-    job && job.phase !== "waiting" && progressLine(status),
+    job && job.phase !== "waiting" && progressLine(machine),
     lost > 0 && h("p.note", `Waiting for pieces has shortened this run by ${number(lost)}.`),
     job && serves && h("p.serves", `It is for ${serves}.`),
     job && h("p", own(machine.why)),

@@ -2,7 +2,7 @@
 
 import { h } from "../dom.js";
 import { count, exactTime } from "../format.js";
-import { instructionFor, isCalling, isStanding, machineLink, state } from "../state.js";
+import { callingInstruction, instructionFor, isCalling, isStanding, machineLink, state } from "../state.js";
 import { alarmName } from "./alarm.js";
 import { icon, priorityMark } from "./icons.js";
 import { instructionWords } from "./job.js";
@@ -32,7 +32,7 @@ const serverLost = () =>
 function lines() {
   const machines = [...state.machines.values()];
   const stale = machines.filter((machine) => machine.stale);
-  const asking = machines.filter((machine) => !machine.stale && instructionFor(machine));
+  const asking = machines.filter((machine) => !machine.stale && callingInstruction(machine));
   const alarms = state.alarms.filter((alarm) => isStanding(alarm) || isCalling(alarm));
   const shown = [alarms.length > 0 && alarmLine(alarms), asking.length > 0 && askingLine(asking)];
   // An alarm of the silence says the same, and what to do.

@@ -9,6 +9,7 @@ const WIDTH = 1000;
 const HEIGHT = 100;
 const ALWAYS = { running: "Running", changeover: "Changing over", starved: "Starved", down: "Down" };
 const IF_SEEN = {
+  no_setter: "No setter",
   no_room: "No room",
   blocked: "Blocked",
   idle: "Idle",

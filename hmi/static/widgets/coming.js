@@ -22,8 +22,11 @@ export const expected = (at) =>
   at === null ? "?" : [h("b", cellTime(at)), h("span.note.off-paper", ` ${fromNow(at)}`)];
 
 // A job that has been chosen and waits for its start is still to come.
-export function nextJob({ status, resumes_at, next_at }) {
-  if (status?.job?.phase === "waiting" && !status.job.made) return { ...status.job, at: resumes_at };
+export function nextJob({ status, resumes_at, next_at, changeovers: [first] }) {
+  if (status?.job?.phase === "waiting" && !status.job.made) {
+    const changes = resumes_at !== null && first?.operation === status.job.operation;
+    return { ...status.job, at: changes && status.set_up_for !== first.operation ? first.at : resumes_at };
+  }
   if (status?.next_jobs.length) return { ...status.next_jobs[0], at: next_at[0] };
   return status?.asked_for ? { operation: status.asked_for, at: null } : null;
 }

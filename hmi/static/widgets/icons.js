@@ -11,6 +11,7 @@ const FILLED = {
 };
 const OUTLINED = {
   changeover: "M2 5h11l-3-3M14 11H3l3 3",
+  no_setter: "M5.5 2.5a2.2 2.2 0 1 0 0 4.4 2.2 2.2 0 0 0 0-4.4zM1.5 14c0-6 8-6 8 0M11.5 3v.1M13 6.5v.1M14.5 10v.1",
   starved: "M3.5 2h9L3.5 14h9z",
   blocked: "M1.5 8H10L7 4.5M10 8l-3 3.5M13.5 2.5v11",
   no_room: "M2.5 2.5v11h11v-11M5 5h6M5 8h6M5 11h6",

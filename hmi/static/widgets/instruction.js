@@ -2,7 +2,7 @@
 
 import { h } from "../dom.js";
 import { count, duration, number } from "../format.js";
-import { instructionFor, isStale, redraw } from "../state.js";
+import { instructionFor, isStale, redraw, waitsForSetter } from "../state.js";
 import { questioned } from "./dialog.js";
 import { instructionWords } from "./job.js";
 import { asOperator } from "./login.js";
@@ -43,7 +43,7 @@ export function instructionPanel(plan, machine) {
     h(
       "div.order",
       h("h2", instructionWords(machine)),
-      h("p", isRun ? runAdvice(machine.status, stop) : "Press the button when the machine is ready to run."),
+      h("p", isRun ? runAdvice(machine.status, stop) : changeoverAdvice(machine)),
     ),
     isRun && h("label.field", "Pieces made", h("input", made)),
     h(
@@ -53,6 +53,10 @@ export function instructionPanel(plan, machine) {
     ),
   );
 }
+
+const changeoverAdvice = (machine) =>
+  (waitsForSetter(machine) ? `This one is for ${machine.setter.crew}. ` : "") +
+  "Press the button when the machine is ready to run.";
 
 function doubt(plan, { status }, made) {
   const { operation, quota } = status.instruction;

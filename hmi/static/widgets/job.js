@@ -3,7 +3,7 @@
 import { h } from "../dom.js";
 import { count, duration, number, percent } from "../format.js";
 import { instructionFor } from "../state.js";
-import { cellTime } from "./coming.js";
+import { cellTime, fromNow } from "./coming.js";
 import { icon } from "./icons.js";
 import { onMachine } from "./names.js";
 
@@ -29,8 +29,8 @@ export function resumeWords({ resumes_at, status }) {
 }
 
 // The part of a run that went in waiting for pieces is dotted.
-export function progressLine({ machine, job, run, mode }) {
-  const { share, waited, words } = progress(job, run, mode);
+export function progressLine({ status: { machine, job, run, mode }, setter }) {
+  const { share, waited, words } = setter ? bySetter(job, setter) : progress(job, run, mode);
   const fill = (selector, part) => h(selector, { style: { width: percent(part) } });
   return h(
     "span.job",
@@ -40,6 +40,14 @@ export function progressLine({ machine, job, run, mode }) {
     h("span.figure", words),
   );
 }
+
+// The controller's time for a changeover includes the wait for a setter.
+function bySetter(job, { place, at, changing_s }) {
+  if (!place) return progress({ ...job, elapsed_s: changing_s });
+  return { share: null, words: at === null ? "no setter in sight" : `setter ${setterTime(at)}` };
+}
+
+export const setterTime = (at) => (fromNow(at) === "now" ? "any moment" : `at ${cellTime(at)}`);
 
 // `share` is null where the end is not known.
 function progress(job, run, mode) {

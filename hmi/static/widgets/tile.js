@@ -2,9 +2,9 @@
 
 import { h, remembering } from "../dom.js";
 import { count, exactTime, number } from "../format.js";
-import { alarmsOf, instructionFor, isStale, isStopped, machineLink, state } from "../state.js";
+import { alarmsOf, callingInstruction, isStale, isStopped, machineLink, state } from "../state.js";
 import { levelBar, levelFigure, readingsOf } from "./bars.js";
-import { fromNow, nextJob, restingWords } from "./coming.js";
+import { cellTime, fromNow, nextJob, restingWords } from "./coming.js";
 import { icon, priorityMark } from "./icons.js";
 import { instructionWords, modeBadge, progressLine, stateLabel } from "./job.js";
 import { onMachine } from "./names.js";
@@ -16,8 +16,8 @@ const BESIDE_NAMES = 9.5;
 
 const made = remembering((plan, machine, stale, alarms, rows, column, row, width) => {
   const readings = readingsOf(machine, plan);
-  const instruction = !stale && instructionFor(machine);
-  const stopped = !stale && ["held", "manual", "blocked", "unknown"].includes(machine.status.activity);
+  const instruction = !stale && callingInstruction(machine);
+  const stopped = !stale && ["held", "manual", "blocked", "unknown"].includes(machine.activity);
   const standing = alarms.find((alarm) => alarm.cleared_at === null);
   return h(
     "a.tile",
@@ -108,7 +108,7 @@ function nextLine(plan, machine, stale) {
 
 function callout(machine, stale, alarms) {
   const [alarm] = alarms;
-  const instruction = instructionFor(machine);
+  const instruction = callingInstruction(machine);
   if (stale && machine.status)
     return h("span.callout.is-stale", h("span", `Last known at ${exactTime(machine.heard_at)}`));
   if (alarm && !instruction?.stop && (!instruction || (alarm.cleared_at === null && alarm.priority !== "low"))) {
@@ -123,14 +123,16 @@ function callout(machine, stale, alarms) {
   return instruction && h("span.callout.asks", icon("manual"), h("span", instructionWords(machine)));
 }
 
-function jobLine({ status, cause }) {
+function jobLine(machine) {
+  const { status, cause, activity, resumes_at } = machine;
   const words = (text) => h("span.job", h("span.name", text));
   if (!status) return words("Waiting for its controller");
+  if (activity === "off_shift" && resumes_at !== null) return words(`Starts again at ${cellTime(resumes_at)}`);
   if (status.activity === "unknown") return words("Its PLC is not heard");
   const begun = status.job && (status.job.phase !== "waiting" || status.job.made > 0);
   const held = status.held_by !== null && words(`Held by ${status.held_by}`);
   const cramped = cause && words(`No room in ${status.full_racks[0]}, because of ${cause.machine}`);
-  if (held || cramped || begun) return [begun && progressLine(status), held || cramped];
+  if (held || cramped || begun) return [begun && progressLine(machine), held || cramped];
   if (status.waiting === "pieces")
     return words(status.idle_for === "least_run" ? "Too few pieces for a run" : "Nothing is waiting");
   return words(status.waiting === "plan" ? "Waiting on purpose" : "No job");
