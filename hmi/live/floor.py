@@ -81,6 +81,8 @@ class Floor:
             self._demand.bounds = bounds
 
     def take_status(self, status: Status, now_s: float, now: float) -> None:
+        if status.waiting == "pieces" and self._off and self._gets_nothing(status.machine):
+            status = status.model_copy(update={"next_jobs": []})  # They count on pieces that come steadily.
         if self.statuses.hear(status, now_s, now):
             self.speed = status.speed
             self._changed.add(status.machine)
@@ -145,6 +147,14 @@ class Floor:
         for name in self.machines:
             self.recorder.interrupt(name)
         self.history.close()
+
+    def _gets_nothing(self, machine: str) -> bool:
+        """All the machines before it are off."""
+        parts = self.cell.parts
+        return all(
+            it.step > 1 and {before.machine for before in parts[it.part].steps[it.step - 2]} <= self._off
+            for it in self.machines[machine].operations
+        )
 
     def _follow_hours(self, changed: set[str], now: float) -> None:
         """What one machine does moves the times of all that share its crew, so they are added."""

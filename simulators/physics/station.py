@@ -30,6 +30,7 @@ class Station:
         "_agenda",
         "_blocked_s",
         "_blocker",
+        "_called",
         "_changeover_s",
         "_ending",
         "_halts",
@@ -86,6 +87,8 @@ class Station:
         self.on_change_over: Callable[[float, Station, str], None] | None = None
         self.crew: CrewAtWork | None = None
         self._changeover_s = 0.0
+        self._called = False
+        """It has called its crew, which has yet to come."""
         self.last_pieces = 0
         self.on_last_pieces: Callable[[float], None] = lambda now_s: None
         """Called when one of so many last pieces of a quota has been made."""
@@ -150,7 +153,7 @@ class Station:
 
     @property
     def is_changing_over(self) -> bool:
-        return (self._paused[0] if self._halts else self.activity) in ("changeover", "no_setter")
+        return self._called or (self._paused[0] if self._halts else self.activity) == "changeover"
 
     @property
     def pieces_in_hand(self) -> int:
@@ -170,11 +173,12 @@ class Station:
         if self.crew is None:
             self.begin_changeover(now_s, now_s + delay_s + time_s)
         else:
+            self._called = True
             self._become("no_setter", now_s)
             self.crew.call(now_s, self)
 
     def begin_changeover(self, now_s: float, until_s: float | None = None) -> None:
-        self.setups += 1
+        self.setups, self._called = self.setups + 1, False
         self._become("changeover", now_s)
         self._book(now_s + self._changeover_s if until_s is None else until_s, self._changed_over)
 
@@ -214,9 +218,9 @@ class Station:
             self._become("no_room" if waits else "idle", now_s)
 
     def keep_hours(self, now_s: float, is_on: bool) -> None:
-        """Outside its hours an idle machine is off."""
-        if self.activity in (("off",) if is_on else ("idle", "no_room")):
-            self._become("idle" if is_on else "off", now_s)
+        """Outside its hours a machine that is idle or waits is off."""
+        if self.activity in (("off",) if is_on else ("idle", "no_room", "no_setter")):
+            self._become(("no_setter" if self._called else "idle") if is_on else "off", now_s)
 
     def halt(self, now_s: float) -> None:
         if self._lump is not None:
@@ -239,7 +243,7 @@ class Station:
             self._go_on(now_s)
         elif activity == "blocked":
             self._unload(now_s)
-        elif activity == "no_setter" and self.crew is not None:
+        elif self._called and self.crew is not None:
             self.crew.look(now_s)
         elif self._pending is not None:
             self._book(self._pending[0] + now_s - halted_s, self._pending[1])

@@ -83,6 +83,14 @@ def test_a_machine_that_is_switched_off_for_its_overhaul_has_no_alarm_until_it_i
     assert [(it.machine, it.alarm) for it in bench.run(45).alarms] == [("Press", "link_lost")]
 
 
+def test_no_changeover_is_foreseen_for_a_machine_whose_pieces_come_from_one_that_is_off(tmp_path):
+    bench = bench_at(tmp_path, at(2, 10), Glue={"activity": "idle", "waiting": "pieces", "job": None})
+    assert machines(bench)["Glue"].changeovers
+    bench.says["Press"] = OFF
+    bench.run()
+    assert not machines(bench)["Glue"].changeovers
+
+
 def test_at_night_the_screens_show_who_is_off_and_who_waits_and_call_nobody(browser, stage, tmp_path):
     by_hand = {
         "mode": "operator",

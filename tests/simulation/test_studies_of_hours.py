@@ -46,6 +46,7 @@ def test_the_example_keeps_its_hours_through_the_overhaul_with_about_the_load_th
     assert not [
         row for row in rows if row["machine"] == "Press" and "2027-03-02" < row["start"] < "2027-03-04"
     ]
+    assert summary["machines"]["Press"]["off_s"] == pytest.approx(2 * DAY, abs=3600)
     page = report.read_text()
     assert all(
         it in page for it in ("Waiting for a setter</th>", "Off</th>", 'class="no_setter"', 'class="off"')

@@ -24,7 +24,7 @@ const LEGEND = {
   held: "held",
   manual: "in manual",
   down: "down",
-  off_shift: "off shift",
+  off_shift: "off",
   unknown: "unknown",
   stale: "stale",
 };

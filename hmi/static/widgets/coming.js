@@ -22,7 +22,8 @@ export const expected = (at) =>
   at === null ? "?" : [h("b", cellTime(at)), h("span.note.off-paper", ` ${fromNow(at)}`)];
 
 // A job that has been chosen and waits for its start is still to come.
-export function nextJob({ status, resumes_at, next_at, changeovers: [first] }) {
+export function nextJob({ status, resumes_at, next_at, activity, setter, changeovers: [first] }) {
+  if (activity === "off_shift" && setter?.place) return { ...status.job, at: setter.at };
   if (status?.job?.phase === "waiting" && !status.job.made) {
     const changes = resumes_at !== null && first?.operation === status.job.operation;
     return { ...status.job, at: changes && status.set_up_for !== first.operation ? first.at : resumes_at };
