@@ -289,6 +289,11 @@ class Part:
         return kept_fraction(self.split)
 
     @property
+    def can_ship(self) -> bool:
+        """The cell makes it, and not every piece of it becomes another part."""
+        return bool(self.steps or not self.is_raw) and self.kept > 0 and not self.yields
+
+    @property
     def leaves(self) -> bool:
         """Whether finished pieces leave the cell as this part."""
         return self.kept > 0 and not self.yields and (not self.assembled_in or self.sold is not None)

@@ -80,7 +80,7 @@ class Netting:
 
     def _for_own_sake(self, part: Part) -> int:
         own = self._wanted[part.name] - self._stock.get(part.name, 0)
-        pieces = self._starts(part, own, part.kept) if part.kept and not part.yields else max(0, own)
+        pieces = self._starts(part, own, part.kept) if part.can_ship else 0
         for made, gain in self._sources.made_into(part.name):
             others = self._sources.other_sources(made)
             reworked = sum(int(self._reworked(self._cell.parts[name]) * each) for name, each in others)

@@ -51,6 +51,8 @@ class Planner:
         """`before` is the last plan's shares."""
         cell, wants = self._cell, self._wants(lines)
         safety = [(now_s, name, part.safety_stock) for name, part in cell.parts.items() if part.safety_stock]
+        # Safety stock is due last for machines and tools, so that it takes neither from an order.
+        last_s = max([now_s, *(due_s for due_s, _, _ in wants)]) + 1
 
         def dates(wants: list[Want], shares: Shares) -> Dates:
             return work_backwards(
@@ -64,19 +66,18 @@ class Planner:
             if len(step) == 1
         }
         if len(shares) < sum(len(part.steps) for part in cell.parts.values()):
-            # Safety stock is due last here, so that it takes no machine from an order.
-            last_s = max([now_s, *(due_s for due_s, _, _ in wants)])
             unassigned = dates([*wants, *((last_s, part, pieces) for _, part, pieces in safety)], {})
             shares = {**shares, **assign(cell, unassigned.by_step, floor, now_s, before or {}, self._own)}
         ordered = dates(wants, shares)
         stocked = dates([*safety, *wants], shares) if safety else ordered
         work, more = _curves(ordered), _curves(stocked)
-        until_s, awaited = grant(cell, self._may_run(shares, floor) | more, floor)
+        for_stock = {name: ((last_s, curve[-1][1]),) for name, curve in more.items()}
+        until_s, awaited = grant(cell, self._may_run(shares, floor) | for_stock | work, floor)
 
         def granted(curves: Mapping[str, Curve], name: str) -> Curve:
             curve, made = curves.get(name, ()), floor.made.get(name, 0)
-            last_s = max(until_s[name], curve[0][0]) if curve else 0.0
-            return tuple((due_s, made + pieces) for due_s, pieces in curve if due_s <= last_s)
+            by_s = max(until_s[name], curve[0][0]) if curve else 0.0
+            return tuple((due_s, made + pieces) for due_s, pieces in curve if due_s <= by_s)
 
         holders: dict[str | None, set[str]] = defaultdict(set)
         for operation in (cell.operations[name] for name in until_s):

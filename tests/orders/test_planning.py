@@ -181,3 +181,14 @@ def test_a_machine_that_has_lost_its_tool_changes_over_although_its_recipe_is_ri
     bench.accept(command)
     bench.finish(command, 100)
     assert [it["code"] for it in bench.told("command")].count("SETUP") == 1 + len(gone)
+
+
+def test_safety_stock_does_not_take_a_tool_from_an_order():
+    text = f'parts.P = {{ safety_stock = 9000, tool = "T", {ON_A} }}\nparts.Q = {{ tool = "T", {ON_B} }}'
+    runs, orders = run(text, ("Q", 2000, 3))
+    assert (made(runs), orders["late"]) == ({"P.1": 9000, "Q.1": 2000}, 0)
+
+
+def test_a_part_that_always_becomes_others_is_not_made_for_its_own_sake():
+    text = f"parts.Log = {{ safety_stock = 5, yields = {{ Top = 1 }}, {ON_A} }}\nparts.Top = {{}}"
+    assert made(run(text, ("Top", 10, 3))[0]) == {"Log.1": 10}

@@ -31,7 +31,7 @@ class Reading(NamedTuple):
 def read_book(cell: Cell, orders: File | None, stock: File | None, answers: Answers | None = None) -> Reading:
     """Raises `InputError` for a bad file, and for a question, which names the flags that answer it."""
     answers = answers or Answers()
-    names = PartNames(name for name, part in cell.parts.items() if part.steps or not part.is_raw)
+    names = PartNames(name for name, part in cell.parts.items() if part.can_ship)
     files: dict[Literal["orders", "stock"], File | None] = {"orders": orders, "stock": stock}
     listings = {kind: _listing(kind, file, names, answers) for kind, file in files.items() if file}
     _check_answers(list(listings.values()), answers)
