@@ -142,21 +142,19 @@ class Controller:
         """A job that has begun goes on, as far as it is still needed."""
         needs, job, work = self.settings.needs, state.job, state.exchange.work
         state.ledger.take_needs(needs)
-        if (current := self.set_up_for(state)) and self.machine.by_name[
-            current
-        ].tool in needs.tools_elsewhere:
-            state.stripped = True
+        current = self.set_up_for(state)
+        state.stripped |= current is not None and self.machine.by_name[current].tool in needs.tools_elsewhere
         if job is None or job.cancel_reason or job.quota is None:
             return
-        operation, made = self.machine.by_name[job.operation], (state.ledger.made or {}).get(job.operation, 0)
-        used = job.used + (work.used if work else 0)
+        operation, used = self.machine.by_name[job.operation], job.used + (work.used if work else 0)
         if job.operation not in needs.orders and operation.tool is not None:
             job.cancel("its tool is wanted elsewhere")
         elif job.is_for_needs:
-            wanted = used + max(0, needs.total(job.operation) - made)
+            rest = self.policy.rest_of_run(state.ledger, job.operation, state.ledger.owed_at_s)
+            wanted = math.ceil(min(job.quota, used + rest))
             quota = max(operation.lot, operation.in_packs(wanted + operation.multiple - 1)) if wanted else 0
             if quota <= used:
-                job.cancel("it is no longer needed")
+                job.cancel("the new needs have no more for it now")
             job.quota = min(job.quota, max(1, quota))
 
     def take_over(self, state: State, now: Now) -> State:

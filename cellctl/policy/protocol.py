@@ -39,6 +39,10 @@ class Policy(Protocol):
         """While it has nothing to start: by buffer, the count that could change that. None is any piece."""
         return None
 
+    def rest_of_run(self, ledger: Ledger, name: str, now_s: float) -> float:
+        """The most that a job should still make which another policy, or other needs, began."""
+        return math.inf
+
     def waits_for_room(self, name: str, room: Room) -> bool:
         """Whether an operation that has some room is waiting for more."""
         return False

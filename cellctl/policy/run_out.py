@@ -76,6 +76,27 @@ class RunOut(Policy):
         """With less than a quarter of the room, the rack is crowded, and its taker does not idle."""
         return is_next_step(self._machine.by_name[name], room.rack) and room.pieces < room.most // 4
 
+    def rest_of_run(self, ledger: Ledger, name: str, now_s: float) -> float:
+        """New needs may have less for it, or leave it less time."""
+        machine, made = self._machine, ledger.made or {}
+        if name not in (stocked := still_open(self._stocked, made)):
+            return 0
+        outlook = Outlook(machine, ordered := still_open(self._orders, made), made)
+        least_cover_s, cover_s = self._covers_s(outlook, now_s)
+        fit = outlook.slack_s(now_s, name, cover_s, but_for=name) / machine.by_name[name].time_s
+        least = 0
+        if name in ordered:
+            least = outlook.pieces_by(name, max(now_s, min(map(outlook.runs_out_s, ordered))) + least_cover_s)
+        return min(stocked[name][-1][1] - made.get(name, 0), max(least, fit))
+
+    def _covers_s(self, outlook: Outlook, now_s: float) -> tuple[float, float]:
+        """The shortest with which the work fits before the last due date, and with which the budget holds."""
+        left_s = outlook.last_due_s - now_s
+        least_s = outlook.cover_s(
+            self._usual_s, max(left_s - outlook.work_s, _NEGLIGIBLE * outlook.work_s), now_s
+        )
+        return least_s, max(least_s, outlook.cover_s(self._spacing_s, left_s, now_s))
+
     def _next_run(
         self,
         open_needs: Mapping[str, Curve],
@@ -93,10 +114,7 @@ class RunOut(Policy):
         if not ready:
             return None
         outlook = Outlook(machine, open_needs, made)
-        left_s = outlook.last_due_s - now_s
-        spare_s = max(left_s - outlook.work_s, _NEGLIGIBLE * outlook.work_s)
-        least_cover_s = outlook.cover_s(self._usual_s, spare_s, now_s)
-        cover_s = max(least_cover_s, outlook.cover_s(self._spacing_s, left_s, now_s))
+        least_cover_s, cover_s = self._covers_s(outlook, now_s)
         slack_s = outlook.slack_s(now_s, current, cover_s)
 
         def work_s(name: str, cover_s: float) -> float:

@@ -203,7 +203,7 @@ class VirtualLink:
         by_link_s = math.inf if step.wake_link_s is None else step.wake_link_s - simulation.link_lead_s
         by_work_s = math.inf if step.wake_work_s is None else step.wake_work_s
         if self._own_time and by_work_s < math.inf:
-            by_work_s = self._own_time.cell_s(by_work_s)
+            by_work_s = self._own_time.cell_s(by_work_s) + 1e-3  # Dates round, and must not wake it early.
         by_work_s -= simulation.work_lead_s
         if (at_s := max(now_s, min(by_link_s, by_work_s))) < self._alarm_s:
             self._alarm_s = at_s

@@ -192,3 +192,12 @@ def test_safety_stock_does_not_take_a_tool_from_an_order():
 def test_a_part_that_always_becomes_others_is_not_made_for_its_own_sake():
     text = f"parts.Log = {{ safety_stock = 5, yields = {{ Top = 1 }}, {ON_A} }}\nparts.Top = {{}}"
     assert made(run(text, ("Top", 10, 3))[0]) == {"Log.1": 10}
+
+
+@pytest.mark.parametrize(
+    "spare_work", [("safety_stock = 12000, ", ()), ("", (("P", 100, 1), ("P", 12_000, 18)))]
+)
+def test_a_long_run_gives_way_to_an_urgent_order_that_comes_meanwhile(spare_work):
+    text = f'changeover_share = "0.1%"\nparts.P = {{ {spare_work[0]}{ON_A} }}\nparts.Q.{ON_A}'
+    runs, orders = run(text, *spare_work[1], ("Q", 10, 19), ("Q", 600, 4, START + timedelta(2)))
+    assert orders["late"] == 0 and runs[0].pieces > 1000
