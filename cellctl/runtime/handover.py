@@ -67,7 +67,7 @@ class Handover:
         return replace(needs, orders=orders, with_safety_stock=stocked)
 
     def account(self, owed: Mapping[str, float], counts: Mapping[str, int | None]) -> Account:
-        account = Account(list(self._changes()))
+        account = Account([*self._changes(), *self._changes_of_hours()])
         for name, pieces in owed.items():
             if name in self._stores and self._stores[name] != name:
                 account.carried.append(f"The {pieces:.0f} owed of {name} are owed of {self._stores[name]}.")
@@ -91,6 +91,14 @@ class Handover:
         if heirs := [f"{it.name} at {it.machine}" for it in (part.route if part else ()) if it.from_store]:
             return f"{said} Add them to what is owed of {some(heirs, ' or ')}."
         return f"{said} If they are still wanted, add them to what is owed of the part in its place."
+
+    def _changes_of_hours(self) -> Iterator[str]:
+        if len(self._machines) == 2:
+            was, now = self._machines
+            if was.calendar != now.calendar:
+                yield f"the hours or the planned stops of {now.name} change"
+            if (was.setters and was.setters.crew) != (now.setters and now.setters.crew):
+                yield f"the crew of {now.name} changes"
 
     def _changes(self) -> Iterator[str]:
         for name, was in self._old.items():
