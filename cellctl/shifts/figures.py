@@ -11,6 +11,7 @@ from cellctl.shifts.spans import Span
 STATES = ("running", "changeover", "down", "starved", "blocked", "no_room", "idle", "off", "unknown")
 _TOO_FAST = 1.02
 """Less is within what the links' delays can do to a time."""
+_LEAST_LOSS_S = 30.0
 _LOSSES = {
     "changeover": ("Changeover to {}", "Changeover by hand"),
     "down": ("Down, in the PLC state {}", "Down"),
@@ -144,13 +145,13 @@ class Figures:
                 "text": _LOSSES[state][0].format(cause) if cause else _LOSSES[state][1],
             }
             for (state, cause), seconds in sorted(lost.items(), key=lambda loss: -loss[1])
-            if seconds >= 1
+            if seconds >= _LEAST_LOSS_S
         ]
 
 
 def _cause(it: TimeSpent, state: str) -> str | None:
     if state == "idle" and it.activity != "idle":
-        return "waiting for the PLC to take a command"
+        return "a command is on its way"
     return it.operation if state in ("changeover", "starved", "blocked") else it.cause
 
 

@@ -14,6 +14,7 @@ from cellctl.cell.document import key_text
 from cellctl.cell.load import parse_cell
 from cellctl.cell.model import Cell, Operation
 from cellctl.cell.names import some
+from cellctl.cell.syntax import without_slips
 from cellctl.cell.units import decimal_marks, format_duration
 from cellctl.errors import InputError
 from cellctl.shifts.observed import Mean, Observed
@@ -29,7 +30,7 @@ class Learning:
         self._cell, self._observed = cell, observed
         self.notes: list[str] = []
         try:
-            self._file: Any = tomlkit.parse(cell.text)
+            self._file: Any = tomlkit.parse(without_slips(cell.text))
             texts = [text for _, text in _texts(self._file.unwrap(), ())]
             self._has_commas = decimal_marks(texts) == {","}
             self._changeovers()
@@ -39,7 +40,7 @@ class Learning:
         except (TOMLKitError, KeyError) as error:
             raise InputError(
                 f"{cell.source}: this can't be updated as it is ({error})."
-                " Put names with dots or accents in quotes, and write decimal points."
+                " Put names with dots in quotes, and take stray spaces out of names."
             ) from None
         self.text = tomlkit.dumps(self._file)
         learnt = parse_cell(self.text, f"{cell.source} with the measured times")

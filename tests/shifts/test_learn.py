@@ -113,6 +113,11 @@ def test_a_file_with_decimal_commas_gets_more_of_them(works, tmp_path, capsys):
     assert '"60,0 s"' in out
 
 
+def test_a_pasted_file_with_odd_spaces_is_learnt_into_like_a_clean_one(works, tmp_path, capsys):
+    pasted = learnt(works, tmp_path, capsys, CELL.replace("demand =", "demand\u00a0=")).out
+    assert pasted == learnt(works, tmp_path, capsys).out
+
+
 def test_it_warns_when_the_true_times_overload_a_machine(works, tmp_path, capsys):
     assert (
         "With these times, Saw is overloaded"
