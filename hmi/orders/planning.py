@@ -27,15 +27,13 @@ from hmi.orders.lists import Lists
 from hmi.orders.reckoning import LiveCount, LivePlan, Situation, Stock
 from hmi.orders.runs import Runs
 from hmi.orders.store import Store
-from hmi.orders.tally import Tally, counted
+from hmi.orders.tally import SETTLE_S, Tally, counted
 from hmi.orders.views import Wait
 from hmi.timing import START_GRACE_S
 from hmi.views import OrdersNews
 
 _PLAN_EVERY_S, _PULL_EVERY_S = 3600.0, 300.0
-"""Of the cell's time, like the next."""
-_SETTLE_S = 120.0
-"""A count may take this long to follow the last piece."""
+"""Of the cell's time."""
 _CHORES_EVERY_S, _SAVE_EVERY_S, _PRUNE_EVERY_S = 0.5, 30.0, 3600.0
 _LEAST_SETTLE_S = 2.0
 _SHARES = TypeAdapter(list[tuple[RouteStep, dict[str, float]]])
@@ -106,7 +104,7 @@ class Planning:
         statuses = self._listen()
         if now_s >= self._chores_s:
             self._chores_s, clock = now_s + _CHORES_EVERY_S, WorkClock(self.cell, date_s)
-            settle_s = max(_SETTLE_S, _LEAST_SETTLE_S * self.pace.speed)
+            settle_s = _LEAST_SETTLE_S * self.pace.speed
             known = [name for name, it in statuses.items() if it.activity != "unknown"]
             self._is_stirred |= self.tally.correct(known, date_s, settle_s, lambda it: -clock.work_s(it))
         self.lists.send(statuses, self.tally.machines, now_s, now, date_s)
@@ -142,6 +140,8 @@ class Planning:
         return self.book_id, self.cell.version, self.lists.absent, bases, len(self.tally.counts)
 
     def wants_plan(self, now_s: float, now: float) -> bool:
+        if not (self.book_id or self.site.stock):
+            return False  # The controllers may have lists from a planner whose file is lost.
         is_whole = self.floor.machines.keys() <= self.tally.machines.keys()
         if not self.cell.for_orders or not (is_whole or now_s - self._started_s > START_GRACE_S):
             return False
@@ -175,7 +175,7 @@ class Planning:
         for part in self.site.stock.keys() & self.cell.parts.keys():
             if (last := tally.counts.get(counted(part))) is not None:
                 count, at_s = last
-                since = self._moved_since(at_s).get(part, 0.0) if date_s - at_s > _SETTLE_S else 0
+                since = self._moved_since(at_s).get(part, 0.0) if date_s - at_s > SETTLE_S else 0
                 counts[part] = LiveCount(Stock(at_s, count + int(since)), count - moved.get(counted(part), 0))
         has_stock = bool(self.desk.record and self.desk.record.summary["has_stock"])
         return Situation(

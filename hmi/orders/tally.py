@@ -19,6 +19,8 @@ from cellctl.site.meanings import step_name
 from hmi.orders.movements import Movement, Movements
 from hmi.orders.store import Store
 
+SETTLE_S = 120.0
+"""A count may take this long to follow the last piece."""
 PLENTY = 10**12
 """Stands for a rack that was never counted, so that nothing is made for it."""
 
@@ -63,6 +65,8 @@ class Tally:
             self._kept = _KEPT.validate_json(store.note("tally") or "")
         self.machines, self.counts = self._kept.machines, self._kept.counts
         self._busy_s: dict[str, float] = {}
+        self._doubtful: set[str] = set()
+        """Buffers next to a machine that has lost its counts."""
         self._levels: dict[str, int | None] = {}
         self.take_cell(cell)
 
@@ -83,6 +87,8 @@ class Tally:
         before, basis = self._counted_from(status, last)
         if last and last.is_shadow and not is_shadow:
             self.movements.forget_shadow(status.machine)
+        if last and basis != last.basis:
+            self._doubtful |= {flow.name for name in needs.made for flow in self._flows.of.get(name, ())}
         from_s = min(last.at_s, date_s) if last else 0.0
         for name, made in needs.made.items():
             if pieces := made - before.get(name, 0):
@@ -156,23 +162,26 @@ class Tally:
             self.counts[key] = (count, date_s)
 
     def correct(
-        self, heard: Collection[str], date_s: float, settle_s: float, worked_s: Callable[[float], float]
+        self, heard: Collection[str], date_s: float, least_s: float, worked_s: Callable[[float], float]
     ) -> bool:
-        """True if a count has proved the reckoning wrong. `worked_s` is the working time since a date."""
+        """True if a count has proved the reckoning wrong.
+
+        `least_s` is the time that statuses take, and `worked_s` gives the working time since a date.
+        """
         cell, corrected = self._cell, False
         for name, operation in cell.operations.items():
             if operation.machine not in heard or name not in self._busy_s:
                 self._busy_s[name] = date_s
         for name, pieces in self._kept.waiting.items():
-            if (count := self._levels.get(name)) is None or count == pieces:
+            if (count := self._levels.get(name)) is None or (count == pieces and name not in self._doubtful):
                 continue
+            settle_s = least_s if name in self._doubtful else max(least_s, SETTLE_S)
             sent_s = max((self._busy_s[it] for it in self._flows.makers[name]), default=0.0)
             still_s = max(sent_s, *(self._busy_s[it] for it in self._takers(name)))
-            way_s = cell.buffers[name].transport_s
-            if date_s - still_s >= settle_s and not (
-                way_s and sent_s and worked_s(sent_s + settle_s) < way_s
-            ):
+            way_s = cell.buffers[name].transport_s if sent_s else 0.0
+            if date_s - still_s >= settle_s and not (way_s and worked_s(sent_s + settle_s) < way_s):
                 self._kept.waiting[name] = count
+                self._doubtful.discard(name)
                 corrected |= count != round(pieces)
         return corrected
 

@@ -7,7 +7,7 @@ import sys
 import time
 from base64 import b64encode
 from collections.abc import Collection, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -89,8 +89,9 @@ def demo_pace(cell: Cell, scenario: ScenarioFile, speed: float) -> Pace:
 
 def cell_for_children(cell: Cell, path: Path, folder: Path) -> Path:
     """Where only `--orders` makes it a cell for orders, they need a copy that says so."""
-    if not cell.for_orders or load_cell(path).for_orders:
-        return path
+    with suppress(InputError):  # It may lack demands that a cell for rates needs.
+        if not cell.for_orders or load_cell(path).for_orders:
+            return path
     copy = folder / "cell-for-orders.toml"
     copy.write_text(f"orders = true\n{cell.text}", encoding="utf-8")
     return copy

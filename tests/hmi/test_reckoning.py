@@ -9,7 +9,9 @@ from random import Random
 
 import pytest
 
+from cellctl.cell.load import parse_cell
 from cellctl.errors import InputError
+from cellctl.runtime.config import make_config
 from hmi.orders.forecast import forecast
 from tests.hmi.order_shop import DAY, HOUR, Shop
 from tests.support.books import START_S, TWO_STEPS
@@ -193,6 +195,7 @@ def test_a_cancelled_order_ends_its_run_and_a_restarted_controller_needs_no_plan
 def test_a_list_for_a_lost_journal_or_an_older_one_is_refused(tmp_path):
     shop = Shop(tmp_path, TWO_STEPS)
     press, lists = shop.machines["Press"], shop.planning.lists
+    shop.send_book([], as_of_s=shop.now)
     shop.run(600)
     empty = lists._sent["Press"].message
     shop.send_book(BOOK)
@@ -347,4 +350,23 @@ def test_a_backup_brings_the_book_back_and_the_reckoning_goes_on_from_it(tmp_pat
     shop.start_planner()
     assert shop.planning.lists.claims == {} and shop.planning.desk.record.sent_by == "erp"
     assert made(shop.run(DAY)) == {"Bracket": 220, "Hinge": 150}
+    shop.finish()
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_list_survives_a_new_cell_file_and_the_planner_follows_it(tmp_path, restart):
+    shop = Shop(tmp_path, TWO_STEPS)
+    shop.send_book(BOOK)
+    shop.run(6 * HOUR).cell = parse_cell(TWO_STEPS.replace('"6 h"', '"5 h"'))
+    for name, machine in shop.machines.items():
+        needs = machine.scanner.config.controller.settings.needs
+        if restart:
+            machine.kill()
+            machine.start()
+        else:
+            machine.scanner.take(make_config(shop.cell, shop.site, name, 1))
+        assert machine.scanner.config.controller.settings.needs == needs and needs.orders
+    shop.run(2 * HOUR).floor.take_cell(shop.cell)
+    shop.send_book([*BOOK, ("A4", "Hinge", START_S + 30 * HOUR, 10)], made(shop))
+    assert made(shop.run(DAY)) == {"Bracket": 220, "Hinge": 160}
     shop.finish()

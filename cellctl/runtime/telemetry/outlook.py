@@ -1,8 +1,11 @@
 """What a status says of the future: when the piece in the machine is done, and which jobs come next."""
 
 from cellctl.cell.model import Operation
+from cellctl.control.core import Controller
 from cellctl.control.forecast import Expected, forecast
 from cellctl.control.outcomes import PendingCommand
+from cellctl.control.state import State
+from cellctl.policy.needs import crowded_from
 from cellctl.runtime.scanner import Scanner
 from cellctl.runtime.telemetry.messages import STATUS_EVERY_S, Activity, NextJob, RunStatus
 
@@ -84,4 +87,18 @@ def _forecast(scanner: Scanner, run: RunStatus | None) -> list[Expected]:
         for buffer in operation.buffers:
             if (count := counts.get(buffer.name)) is not None:
                 counts[buffer.name] = count + buffer.for_pieces(taken)
+    if controller.machine.for_orders:
+        counts |= _as_planned(controller, state, counts)
     return forecast(controller, state, counts, scanner.now.work_s, horizon_s=shift_s, begun_s=begun_s)
+
+
+def _as_planned(controller: Controller, state: State, counts: dict[str, int | None]) -> dict[str, int]:
+    """The planner has the steps before this machine deliver in time for its needs."""
+    machine, needs, made = controller.machine, controller.settings.needs, state.ledger.made or {}
+    planned = {}
+    for buffer in (it for it in machine.buffers if not it.is_store):
+        if (count := counts.get(buffer.name)) is not None:
+            wanted = buffer.for_pieces(needs.total(buffer.operation) - made.get(buffer.operation, 0))
+            full_at = machine.full_at.get(buffer.name)  # A crowded rack would start its job at once.
+            planned[buffer.name] = max(count, min(wanted, crowded_from(full_at) - 1) if full_at else wanted)
+    return planned

@@ -55,7 +55,7 @@ function summary({ book, forecast_at, due, late, endangered, counted }) {
   };
   return h(
     "section.card",
-    h("p.verdict", { role: "status" }, verdict()),
+    h("p.outlook", { role: "status" }, verdict()),
     book &&
       h(
         "p.note",
@@ -116,8 +116,8 @@ function table({ rows, matching }) {
     h(
       "tr",
       { key: `${row.order}|${row.part}|${row.due}|${index}`, class: TONES[row.state] },
-      h("th.order", { scope: "row" }, row.order || "–"),
-      h("td.part", row.part),
+      h("th", { scope: "row" }, row.order || "–"),
+      h("td", row.part),
       h("td.figure", number(row.quantity), h("span.narrow", " pieces")),
       h("td.due", h("span.narrow", "due "), moment(row.due)),
       h("td.done", row.state !== "ready" && [h("span.narrow", "done "), done(row)]),

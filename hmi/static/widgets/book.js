@@ -51,7 +51,7 @@ export function askForBook() {
         }),
       ),
       (offers.length > 0 || answers) && [
-        h("div.buttons.offers", offers.map(offer)),
+        h("div.offers", offers.map(offer)),
         h(
           "label.field",
           "Answers, one on each line",

@@ -18,7 +18,7 @@ export function commandButtons(plan, machine) {
     "div.buttons",
     machine.status?.held_by ? button("Resume", askToResume) : button("Hold", askToHold),
     plan.operations.length > 1 && button("Run next…", askWhatNext),
-    owedBy(machine, plan).size > 0 && button("Correct owed…", askWhatIsOwed),
+    !state.cell.for_orders && owedBy(machine, plan).size > 0 && button("Correct owed…", askWhatIsOwed),
   );
 }
 
