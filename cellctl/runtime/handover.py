@@ -93,8 +93,8 @@ class Handover:
         return f"{said} If they are still wanted, add them to what is owed of the part in its place."
 
     def _changes_of_hours(self) -> Iterator[str]:
-        if len(self._machines) == 2:
-            was, now = self._machines
+        was, now = (cell.machines.get(self._name) for cell in (self._old_cell, self._new_cell))
+        if was and now:
             if was.calendar != now.calendar:
                 yield f"the hours or the planned stops of {now.name} change"
             if (was.setters and was.setters.crew) != (now.setters and now.setters.crew):
