@@ -4,9 +4,10 @@ The largest work is placed first, where it costs least. Then work is moved and s
 that had a machine before moves only if that makes less late, and never from under a running job.
 """
 
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import accumulate
 
 from cellctl.cell.hours import OwnTime
 from cellctl.cell.model import Cell
@@ -20,6 +21,8 @@ _MOST_TRIES = 150_000
 
 Move = tuple[Sequence[Work], Load, Sequence[Work]]
 """Work leaves its machine for another, and other work comes back."""
+Left = Callable[[str, float, bool], float]
+"""A machine's working time until a date, or with True until the `early` time after it is used up too."""
 
 
 def assign(
@@ -32,19 +35,56 @@ def assign(
 ) -> Shares:
     if not dated:
         return {}
-    dates = dates_to_compare(dated.values())
     early_s = min(cell.parts[step.part].early_s for step in dated)
 
-    def left_s(machine: str, later_s: float) -> list[float]:
+    def left_s(machine: str, due_s: float, may_be_last_minute: bool) -> float:
         time_s = own[machine].own_s if machine in own else float
-        return [max(0.0, time_s(due_s + later_s) - time_s(now_s)) for due_s in dates]
+        return max(0.0, time_s(due_s + early_s * may_be_last_minute) - time_s(now_s))
 
-    loads = {
-        m.name: Load(
-            m, floor.set_up_for.get(m.name), left_s(m.name, 0.0), left_s(m.name, early_s), cell.day_s
+    dates = dates_to_compare(dated.values())
+    shares = _assigned(cell, dated, floor, before, dates, left_s)
+    # A peak may lie between the dates that were compared, and hide there.
+    if peaks := _peaks(cell, dated, shares, left_s).difference(dates):
+        shares = _assigned(cell, dated, floor, before, sorted(peaks.union(dates)), left_s)
+    return shares
+
+
+def _peaks(cell: Cell, dated: Mapping[RouteStep, Dated], shares: Shares, left_s: Left) -> set[float]:
+    """For each machine that is late with work which another could do, the date on which it lacks the most."""
+    due_s: defaultdict[str, defaultdict[float, float]] = defaultdict(lambda: defaultdict(float))
+    has_a_choice = set()
+    for step, its in dated.items():
+        for name, share in shares[step].items():
+            operation = cell.operations[name]
+            if len(cell.parts[step.part].steps[step.number - 1]) > 1:
+                has_a_choice.add(operation.machine)
+            due_s[operation.machine][min(its)[0]] += operation.setup_s
+            for date, pieces in its:
+                due_s[operation.machine][date] += pieces * share * operation.time_s
+    peaks = set()
+    for machine in has_a_choice:
+        dates = sorted(due_s[machine])
+        busy_s = accumulate(due_s[machine][date] for date in dates)
+        lacks_s, date = max(
+            (it - left_s(machine, at, True), at) for it, at in zip(busy_s, dates, strict=True)
         )
-        for m in cell.working_machines
-    }
+        if lacks_s > 0:
+            peaks.add(date)
+    return peaks
+
+
+def _assigned(
+    cell: Cell,
+    dated: Mapping[RouteStep, Dated],
+    floor: Floor,
+    before: Shares,
+    dates: Sequence[float],
+    left_s: Left,
+) -> Shares:
+    loads = {}
+    for m in cell.working_machines:
+        in_good_time_s, until_late_s = ([left_s(m.name, it, last) for it in dates] for last in (False, True))
+        loads[m.name] = Load(m, floor.set_up_for.get(m.name), in_good_time_s, until_late_s, cell.day_s)
     works = list(_works(cell, {step: pieces_by(dates, its) for step, its in dated.items()}, floor, before))
     for work in sorted(works, key=lambda it: (not it.machine, len(it.operations) > 1, -_size_s(it))):
         able = [loads[name] for name in ([work.machine] if work.machine else work.operations)]

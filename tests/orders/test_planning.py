@@ -85,6 +85,15 @@ def test_work_is_divided_where_one_machine_would_be_late_and_the_tool_has_a_copy
     assert (len(made(runs)), sum(made(runs).values()), orders["late"]) == (machines, 10_000, late)
 
 
+@pytest.mark.parametrize("day", [1, 2, 3])
+def test_one_order_that_needs_both_machines_is_noticed_among_many_small_ones(day):
+    small = [("Q", 5, it) for it in range(1, 80)]
+    text = f"parts.P = {{ {EITHER} }}\nparts.Q = {{ {ON_B} }}"
+    runs, orders = run(text, ("P", (day + 1) * 1500, day), *small, days=6)
+    assert {row.machine for row in runs if row.operation.startswith("P")} == {"A", "B"}
+    assert orders["late"] == 0
+
+
 def test_work_that_one_machine_does_in_time_is_not_divided_and_a_tools_parts_stay_together():
     text = "".join(f'parts.{name} = {{ tool = "T", {EITHER} }}\n' for name in "PQ")
     runs, _ = run(text, ("P", 1000, 4), ("Q", 1000, 4))
