@@ -119,7 +119,8 @@ def print_assessment(console: Console, cell: Cell, assessment: Assessment, advic
     if assessment.periods:
         table(("From", "Busiest machine", ">Load", ""), list(_periods(assessment)))
         say(
-            "Each machine is shown above in its busiest period, and each part below in its own.",
+            "Each machine is shown above with its highest load and its most changeovers of any period,",
+            "and each part below in its busiest period.",
             "The bounds allow for the changes between periods.",
             style="dim",
         )

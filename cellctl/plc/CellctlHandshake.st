@@ -1,6 +1,6 @@
 (* The PLC's half of the cellctl handshake, version 2. Call it once in every scan, after the buffer
    counts have been brought up to date and before the logic that reads its outputs.
-   docs/commissioning.md has the rules and the wiring.
+   docs/reference/handshake.md has the rules and the wiring.
 
    THIS BLOCK HAS NOT RUN ON REAL HARDWARE. Review and test it as you would your own code.
    It is no safety function: its outputs are requests, and your interlocks come after them. *)

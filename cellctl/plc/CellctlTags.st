@@ -1,5 +1,5 @@
 (* The tags that a PLC shares with its cellctl controller. Make one of these for each machine, and
-   publish it over any link. docs/commissioning.md says what each tag means. *)
+   publish it over any link. docs/reference/handshake.md says what each tag means. *)
 TYPE CellctlTags :
 STRUCT
     (* Written by the PLC. *)

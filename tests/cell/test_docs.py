@@ -9,7 +9,7 @@ from cellctl.cell.schema import CellFile, MachineTable, PartTable, StepTable
 from cellctl.cell.shifts import CalendarTable
 from tests.support.commands import ROOT, cellctl
 
-REFERENCE = (ROOT / "docs" / "cell-file.md").read_text()
+REFERENCE = (ROOT / "docs" / "reference" / "cell-file.md").read_text()
 GUIDE = (ROOT / "docs" / "spreadsheets.md").read_text()
 
 
@@ -21,7 +21,7 @@ def test_the_guide_leads_from_a_sheet_to_a_simulation_that_meets_demand(tmp_path
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     printed = {}
     for line in "".join(blocks(GUIDE, "sh")).splitlines():
-        command, _, target = line.partition(" > ")
+        command, _, target = line.partition("  #")[0].strip().partition(" > ")
         _, name, *arguments = shlex.split(command)
         printed[name] = cellctl(name, *arguments, *["--json"] * (name == "simulate"), cwd=tmp_path).stdout
         if target:

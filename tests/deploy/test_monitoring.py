@@ -93,7 +93,7 @@ def test_every_metric_and_label_in_the_alert_rules_is_served(live):
 def test_the_manual_lists_exactly_the_metrics_that_are_served(live):
     served = set(re.findall(r"^# TYPE (cellctl_\w+)", get(live.port, "/metrics")[1], re.MULTILINE))
     assert (
-        set(re.findall(r"^\| `(cellctl_\w+)`", (ROOT / "docs/monitoring.md").read_text(), re.MULTILINE))
+        set(re.findall(r"^\| `(cellctl_\w+)`", (ROOT / "docs/reference/api.md").read_text(), re.MULTILINE))
         == served
     )
 

@@ -20,7 +20,7 @@ from tests.support.commands import CELLCTL, ROOT, cellctl, cellctl_json
 from tests.support.waiting import free_ports, tool, wait_for
 
 NODE = Path(__file__).parent / "node"
-PAGE = (ROOT / "docs" / "modbus.md").read_text()
+PAGE = (ROOT / "docs" / "reference" / "modbus.md").read_text()
 
 
 @pytest.mark.parametrize(

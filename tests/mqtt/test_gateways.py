@@ -78,7 +78,7 @@ def test_max_age_is_refused_where_values_are_not_sent_but_read(cell):
 
 
 async def test_the_tasmota_example_gives_a_level_that_expires_with_its_telemetry(broker, cell):
-    page = (ROOT / "docs" / "counts.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/counts.md").read_text(encoding="utf-8")
     (example,) = [it for it in re.findall(r"(?s)```toml\n(.*?)```", page) if "tasmota" in it]
     period_s, max_age_s = (
         int(re.search(it, example)[1]) for it in (r"TelePeriod (\d+)", r'max_age = "(\d+) s"')

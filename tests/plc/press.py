@@ -1,4 +1,4 @@
-"""A plain press around the function block, wired as the commissioning page says."""
+"""A plain press around the function block, wired as the handshake's page says."""
 
 import asyncio
 import time

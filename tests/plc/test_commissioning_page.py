@@ -1,4 +1,4 @@
-"""PLCs are written from this page alone, so it must say what the code does."""
+"""PLCs are written from these pages alone, so they must say what the code does."""
 
 import json
 import re
@@ -8,7 +8,7 @@ from cellctl.links.tags import ALL_TAGS, HEARTBEAT_TAGS, STATUS_TAGS, command_ta
 from cellctl.site.file import parse_site
 from tests.support.commands import ROOT
 
-PAGE = (ROOT / "docs" / "commissioning.md").read_text()
+PAGE = "".join((ROOT / "docs" / it).read_text() for it in ("commissioning.md", "reference/handshake.md"))
 
 
 def blocks(language):

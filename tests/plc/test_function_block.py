@@ -220,8 +220,8 @@ def test_a_blocked_run_waits_and_an_aborted_one_ends_as_a_fault(parsed):
     assert (tags.ActiveSeq, tags.DoneSeq, tags.Ending) == (0, 1, Ending.FAULT)
 
 
-def test_the_commissioning_page_lists_every_pin(parsed):
-    page = (ROOT / "docs" / "commissioning.md").read_text()
+def test_the_handshakes_page_lists_every_pin(parsed):
+    page = (ROOT / "docs" / "reference" / "handshake.md").read_text()
     sections = [s for s in parsed[0].declarations if str(s).startswith(("VAR_IN", "VAR_OUT"))]
     pins = [str(item.variables[0].variable) for section in sections for item in section.items]
     assert len(pins) > 10

@@ -1,5 +1,5 @@
 // node server.js PORT. Serves a PLC's program with jsmodbus on loopback, and prints its events as JSON lines.
-// The map is laid out from docs/modbus.md: at 40101, low word first, with the counts in input registers.
+// The map is laid out from docs/reference/modbus.md: at 40101, low word first, with the counts in input registers.
 
 const net = require("node:net");
 const { server: { TCP } } = require("jsmodbus");

@@ -1,4 +1,4 @@
-// A PLC's program, following the rules of docs/commissioning.md and sharing no code with cellctl.
+// A PLC's program, following the rules of docs/reference/handshake.md and sharing no code with cellctl.
 // Its machine has the recipes 12 and 31, each with a buffer.
 
 const SETUP = 1, RUN = 2, STOP = 3;
