@@ -86,9 +86,10 @@ def test_a_part_is_behind_until_its_pieces_are_finished_wherever_they_are(tmp_pa
         parts, plant = works.run(300).parts, works.plant
         demanded = plant.demanded(plant.agenda.now_s)
         for part in parts:
-            # A few that come and are taken between two statuses are not seen to have come.
+            # A few come and go between two statuses, and a pack that a run left open is in no count.
+            unseen = max(5, plant.routers[part.name].part.route[0].pack)
             assert part.behind == pytest.approx(
-                demanded[part.name] - plant.routers[part.name].produced, abs=5
+                demanded[part.name] - plant.routers[part.name].produced, abs=unseen
             )
 
 

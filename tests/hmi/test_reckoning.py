@@ -366,7 +366,7 @@ def test_a_list_survives_a_new_cell_file_and_the_planner_follows_it(tmp_path, re
         else:
             machine.scanner.take(make_config(shop.cell, shop.site, name, 1))
         assert machine.scanner.config.controller.settings.needs == needs and needs.orders
-    shop.run(2 * HOUR).floor.take_cell(shop.cell)
+    shop.run(2.5 * HOUR).floor.take_cell(shop.cell)
     shop.send_book([*BOOK, ("A4", "Hinge", START_S + 30 * HOUR, 10)], made(shop))
     assert made(shop.run(DAY)) == {"Bracket": 220, "Hinge": 160}
     shop.finish()

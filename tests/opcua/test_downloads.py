@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import re
 import subprocess
 from contextlib import contextmanager
 
@@ -93,15 +94,15 @@ def controller(tmp_path):
             process.kill()
 
 
-async def journalled(tmp_path, kind):
-    """The last record of that kind about moved tags."""
+async def journalled(tmp_path, kind, alarm="tags_moved"):
+    """The last record of that kind about that alarm."""
     async with asyncio.timeout(20):
         while True:
             await asyncio.sleep(0.2)
             if (tmp_path / "state" / "A.journal").exists():
                 log = json.loads(await command("log", "--state-dir", tmp_path / "state", "--json"))
                 for record in reversed(log["records"]):
-                    if (record["kind"], record["detail"].get("alarm")) == (kind, "tags_moved"):
+                    if (record["kind"], record["detail"].get("alarm")) == (kind, alarm):
                         return record["detail"]
 
 
@@ -183,6 +184,11 @@ async def test_a_download_while_the_controller_is_off_is_an_alarm_until_the_site
             assert plc.requests == []
 
             wired(tmp_path, plc.port, {tag: f"nsu={URI};i={100 + order.index(tag)}" for tag in ORDER})
+            process.send_signal(1)
+            # One count now has the id that another had.
+            refusal = await journalled(tmp_path, "alarm", "cell_refused")
+            confirm, site = re.search(r'confirm = "\w+"', refusal["detail"])[0], tmp_path / "site.toml"
+            site.write_text(site.read_text().replace("[machines.A]\n", f"[machines.A]\n{confirm}\n"))
             process.send_signal(1)
             await journalled(tmp_path, "alarm_cleared")
             await eventually(lambda: plc.requests)

@@ -120,6 +120,10 @@ async def test_a_reprint_may_not_take_a_plcs_own_numbers_away(tmp_path, capsys):
         (cell(A, B), "keeps its operations and wiring"),
         (cell(A, B, NEW), "New.1 is added"),
         (
+            f"{cell(A, B)}\nmachines.M.off = [{{ from = 2099-01-04, to = 2099-01-05 }}]",
+            "planned stops of M change",
+        ),
+        (
             cell(A, part("B", ("M", 2), demand='"400/h"')),
             "B.1 goes from 1 s to 2 s; the demand of B.1 goes from",
         ),

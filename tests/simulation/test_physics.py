@@ -58,9 +58,8 @@ def test_a_piece_resumes_where_it_stopped():
     assert (bench.before.level, bench.after.level) == (98, 1)
     bench.run_until(1000)
     assert bench.ends == [(112, Ending.COMPLETE)]
-    assert bench.first.seconds(112) == pytest.approx(
-        {"running": 12, "down": 100, "idle": 0, "changeover": 0, "starved": 0, "blocked": 0, "no_room": 0}
-    )
+    spent_s = {state: it for state, it in bench.first.seconds(112).items() if it}
+    assert spent_s == pytest.approx({"running": 12, "down": 100})
 
 
 @pytest.mark.parametrize(("stops", "end_s"), [("", 40), (stop(15, 100), 140)])

@@ -163,6 +163,7 @@ def test_a_name_is_known_however_its_spaces_and_accents_were_typed():
 def test_every_example_is_accepted():
     cells = {
         "nine": example("nine-machines"),
+        "overhaul": example("one-setter"),
         "moulding": parse_cell(cellctl("import", CELLS.parent / "sheets" / "moulding-shop.csv").stdout),
     }
     scenarios = [
