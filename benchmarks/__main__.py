@@ -24,6 +24,7 @@ BENCHMARKS = (
     "studies",
     "lumps",
     "orders",
+    "shift_report",
     "hmi_latency",
     "chaos",
 )

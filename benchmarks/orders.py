@@ -4,15 +4,12 @@ Run `python -m benchmarks.orders`. Times are the process time of the whole comma
 """
 
 import json
-import os
 import random
-import subprocess
-import sys
 import tempfile
 from datetime import date, timedelta
 from pathlib import Path
 
-from benchmarks.rig import ROOT
+from benchmarks.releases import time_and_memory
 from benchmarks.verdicts import Verdicts
 
 START = date(2027, 1, 4)
@@ -48,14 +45,8 @@ def write_plant(folder: Path, kind: str, orders: int, parts: int, machines: int,
 def measure(folder: Path) -> tuple[int, float, float]:
     """The late orders, the seconds and the megabytes."""
     files = [folder / "cell.toml", "--orders", folder / "orders.csv", "--report", folder / "report.html"]
-    line = [sys.executable, "-m", "cellctl", "orders", *map(str, files), "--start", str(START), "--json"]
-    with (folder / "answer.json").open("w") as answer, (folder / "errors.txt").open("w") as errors:
-        process = subprocess.Popen(line, cwd=ROOT, stdout=answer, stderr=errors)
-        _, status, used = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-    if not (text := (folder / "answer.json").read_text()):
-        sys.exit((folder / "errors.txt").read_text())
-    return json.loads(text)["orders"]["late"], used.ru_utime + used.ru_stime, used.ru_maxrss / 1024
+    answer, process_s, megabytes = time_and_memory("orders", *files, "--start", START)
+    return answer["orders"]["late"], process_s, megabytes
 
 
 def main() -> None:

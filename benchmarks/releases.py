@@ -42,3 +42,17 @@ def run_in(tree: Path, *arguments: object) -> Timed:
     wall_s, after = time.monotonic() - start_s, os.times()
     process_s = after.children_user + after.children_system - before.children_user - before.children_system
     return Timed(json.loads(done.stdout), wall_s, process_s)
+
+
+def time_and_memory(*arguments: object) -> tuple[Any, float, float]:
+    """A command's answer, process time and peak megabytes. The peak is never below this process's own."""
+    line = [sys.executable, "-m", "cellctl", *map(str, arguments), "--json"]
+    with tempfile.TemporaryFile("w+") as answer, tempfile.TemporaryFile("w+") as errors:
+        process = subprocess.Popen(line, cwd=ROOT, stdout=answer, stderr=errors)
+        _, status, used = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        answer.seek(0)
+        errors.seek(0)
+        if not (text := answer.read()):
+            sys.exit(errors.read())
+    return json.loads(text), used.ru_utime + used.ru_stime, used.ru_maxrss / 1024

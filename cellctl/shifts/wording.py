@@ -13,7 +13,7 @@ STATE_WORDS = {
     "blocked": "Blocked",
     "no_room": "No room",
     "idle": "Idle",
-    "off": "Planned stop",
+    "off": "Off, as planned",
     "unknown": "Unknown",
 }
 TOO_FAST = (

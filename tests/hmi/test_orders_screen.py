@@ -76,6 +76,9 @@ def test_an_upload_leads_to_a_late_orders_cause_and_to_its_machine(page, hmi):
     look(page, "machine")
     show(page, "changeovers")
     expect(page.locator("main tbody tr").filter(has_text="Weld").filter(has_text="Bracket")).to_have_count(1)
+    show(page, "cell")
+    # An order that is not yet due puts no part behind.
+    expect(page.locator('.parts [data-part="Bracket"] .figure')).to_have_text("90 to make")
 
 
 def test_with_ten_thousand_orders_the_list_is_usable_and_no_screen_goes_stale(page, hmi):

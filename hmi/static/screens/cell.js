@@ -161,11 +161,14 @@ function parts() {
   const normal = shown.some((part) => part.bound !== null)
     ? "Up to the mark is normal."
     : "No limit is known.";
+  const [title, note] = state.cell.for_orders
+    ? ["Still to make", "For the whole book. Orders shows what will be late."]
+    : ["Parts against demand", `Some pieces are always under way. ${normal}`];
   return h(
     "aside.parts",
     { "aria-labelledby": "parts-title" },
-    h("h2", { id: "parts-title" }, "Parts against demand"),
-    h("p.note", `Some pieces are always under way. ${normal}`),
+    h("h2", { id: "parts-title" }, title),
+    h("p.note", note),
     h(
       "ul",
       shown.map((part) => partRow(part, highest)),
@@ -190,12 +193,13 @@ function partRow(part, highest) {
         ? "Stale"
         : late
           ? "▲ Late"
-          : bound === null && behind > 0
+          : state.cell.for_orders || (bound === null && behind > 0)
             ? ""
             : part.demand_per_hour === 0
               ? "No demand"
               : "On track";
-  const lag = behind === null ? "" : behind < 0 ? `${number(-behind)} ahead` : `${number(behind)} behind`;
+  const lacks = state.cell.for_orders ? "to make" : "behind";
+  const lag = behind === null ? "" : behind < 0 ? `${number(-behind)} ahead` : `${number(behind)} ${lacks}`;
   const routed = routedParts("", state.cell).has(name);
   const onclick = changing(() => routed && (view.part = view.part === name ? "" : name));
   return h(

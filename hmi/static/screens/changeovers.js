@@ -89,7 +89,9 @@ function reach(machines) {
   return [
     first && `This list looks ahead to ${cellTime(first.at)}. Times move as the cell runs. `,
     blind.length > 0 && `No further job can be foreseen for ${some(blind)}. `,
-    unplanned.length > 0 && `On ${some(unplanned)} the buffers decide, so the order may change too.`,
+    state.cell.for_orders
+      ? "A new book may change the jobs too."
+      : unplanned.length > 0 && `On ${some(unplanned)} the buffers decide, so the order may change too.`,
   ];
 }
 

@@ -14,7 +14,7 @@ const STATES = {
   blocked: "Blocked",
   no_room: "No room",
   idle: "Idle",
-  off: "Planned stop",
+  off: "Off, as planned",
   unknown: "Unknown",
 };
 const LOSSES = 3;
