@@ -22,7 +22,6 @@ class DispatchRoom(Planning):
         super().__init__(plant, known, timeline, duration_s, lambda _: {}, lambda *_: None)
 
     def _plan(self, now_s: float, _: object = None) -> None:
-        self.shipping.note_stock()
         if any(part.assembled_in for part in self._plant.cell.parts.values()):
             super()._plan(now_s)
 

@@ -161,6 +161,7 @@ class LivePlant:
             crew.look(0.0)
         if self.cell.for_orders:
             self._dispatch = DispatchRoom(self.plant, self._book or Book(()), self._timeline, self.duration_s)
+            self._figures.on_mark = self._dispatch.shipping.note_stock
         if math.isfinite(self.duration_s):
             self._end_s = self._timeline.working_s(self.duration_s)
         self.reschedule()

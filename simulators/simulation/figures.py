@@ -48,8 +48,8 @@ class Figures:
             if rack.buffer.is_store and rack.buffer.part != tooling.operation.part
         ]
         self.owed = Owed(plant)
-        self.on_mark: Callable[[], None] | None = None
-        """Called at even intervals, when the plant has caught up."""
+        self.on_mark: Callable[[float], None] | None = None
+        """Called at each sample, when the plant has caught up."""
         if start_s:
             plant.agenda.book(start_s, self._begin)
         else:
@@ -76,7 +76,7 @@ class Figures:
         self._plant.lumps.catch_up(now_s)
         self._marks.append(self._plant.stock.areas(now_s)[0])
         if self.on_mark is not None:
-            self.on_mark()
+            self.on_mark(now_s)
         if self._from_stores:
             self.owed.areas(now_s)
             self._owed_marks.append(self._owed_area(now_s, self._every_s))

@@ -65,7 +65,8 @@ class Shipping:
         self, plant: Plant, lines: Sequence[Line], stock: Mapping[str, int], plant_s: Callable[[float], float]
     ) -> None:
         """`lines` are in the order in which they are served. `plant_s` turns their times into the plant's."""
-        self._stocks: list[int] = []
+        self._noted: tuple[float, int] | None = None
+        self._stock_area = self._noted_for_s = 0.0
         self._plant = plant
         self.docks = {name: Dock(stock.get(name, 0)) for name in plant.cell.parts}
         self.shipments = [self.docks[line.part].add(line) for line in lines]
@@ -97,9 +98,13 @@ class Shipping:
     def on_hand(self) -> Counter[str]:
         return Counter({name: dock.on_hand for name, dock in self.docks.items()})
 
-    def note_stock(self) -> None:
-        self._stocks.append(sum(dock.on_hand for dock in self.docks.values()))
+    def note_stock(self, now_s: float) -> None:
+        pieces = sum(dock.on_hand for dock in self.docks.values())
+        then_s, before = self._noted or (now_s, pieces)
+        self._stock_area += (now_s - then_s) * (before + pieces) / 2
+        self._noted_for_s += now_s - then_s
+        self._noted = now_s, pieces
 
     @property
     def mean_stock(self) -> float:
-        return sum(self._stocks) / max(1, len(self._stocks))
+        return self._stock_area / self._noted_for_s if self._noted_for_s else self.on_hand().total()

@@ -36,6 +36,7 @@ def test_a_demo_makes_exactly_its_book_less_its_stock_on_time_and_its_journals_r
     assert {name: it["produced"] for name, it in summary["parts"].items()} == {"Bracket": 25, "Hinge": 20}
     assert sum(it["setups"] for it in summary["machines"].values()) >= 4
     assert (summary["orders"]["due"], summary["orders"]["late"], summary["violations"]) == (2, 0, 0)
+    assert 20 < summary["orders"]["finished_stock_mean"] < 60  # It rises from 15 to 60 before any is shipped.
     cellctl("replay", tmp_path / "state")
 
 
