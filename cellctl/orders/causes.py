@@ -1,7 +1,7 @@
 """Why an order is late: the machine, the tool or the missing hours."""
 
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import Literal
@@ -24,13 +24,16 @@ class Cause:
 
 
 class _Work:
-    """Of some operations, with the shortest changeover to each."""
+    """Of some operations, with the shortest changeover to each that is not set up."""
 
-    def __init__(self, cell: Cell, plan: Plan, operations: Iterable[Operation]) -> None:
+    def __init__(
+        self, cell: Cell, plan: Plan, operations: Iterable[Operation], set_up: Collection[str]
+    ) -> None:
         times_s = []
         for operation in operations:
             within_s = cell.machines[operation.machine].setup_within_family_s
             setup_s, before = operation.setup_s if within_s is None or not operation.family else within_s, 0
+            setup_s *= operation.name not in set_up
             for due_s, pieces in plan.work.get(operation.name, ()):
                 times_s.append((due_s, (pieces - before) * operation.time_s + setup_s * (not before)))
                 before = pieces
@@ -43,9 +46,11 @@ class _Work:
 
 
 class Causes:
-    """From a plan that was made at `now_s`."""
+    """From a plan that was made at `now_s`, when the machines were `set_up` for these operations."""
 
-    def __init__(self, cell: Cell, plan: Plan, now_s: float, clock: WorkClock) -> None:
+    def __init__(
+        self, cell: Cell, plan: Plan, now_s: float, clock: WorkClock, set_up: Collection[str] = ()
+    ) -> None:
         self._own = clock.own
         self._usual = {
             it.name: OwnTime(cell.calendar, replace(it.calendar, off=()), clock.from_s)
@@ -53,13 +58,13 @@ class Causes:
             if it.calendar and it.calendar.off
         }
         self._cell, self._plan, self._now_s, self._sources = cell, plan, now_s, Sources(cell)
-        self._machines = {it.name: _Work(cell, plan, it.operations) for it in cell.working_machines}
+        self._machines = {it.name: _Work(cell, plan, it.operations, set_up) for it in cell.working_machines}
         users: dict[str, list[Operation]] = {}
         for operation in cell.operations.values():
             if operation.tool:
                 users.setdefault(operation.tool, []).append(operation)
         self._fits = {tool: {it.machine for it in its} for tool, its in users.items()}
-        self._tools = {tool: _Work(cell, plan, its) for tool, its in users.items()}
+        self._tools = {tool: _Work(cell, plan, its, set_up) for tool, its in users.items()}
 
     def of(self, line: Line) -> Cause:
         cell, part, left_s = self._cell, self._cell.parts[line.part], line.due_s - self._now_s

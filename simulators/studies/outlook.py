@@ -89,7 +89,8 @@ def outlook_of(
     summary = run.simulation.run()
     plan = run.planning.first_plan
     assert plan is not None
-    causes, is_stuck = Causes(cell, plan, 0.0, clock), run.is_stuck or bool(summary["deadlock"])
+    causes = Causes(cell, plan, 0.0, clock, [it for it in floor.set_up_for.values() if it] if floor else ())
+    is_stuck = run.is_stuck or bool(summary["deadlock"])
     for row, shipment in zip(summary["orders"]["rows"], run.shipments, strict=True):
         row["cause"] = lateness.cause(causes, shipment, is_stuck) if row["short"] else None
     said = warnings(summary, cell)

@@ -340,6 +340,14 @@ def test_the_forecast_starts_from_the_pieces_on_the_route_and_the_set_ups(tmp_pa
     shop.finish()
 
 
+def test_the_hours_that_a_late_order_lacks_leave_out_a_changeover_that_is_done(tmp_path):
+    cell = 'format = 1\nmachines.M.setup = "1 h"\nparts.P.route = [{ machine = "M", time = "1 min" }]'
+    shop = Shop(tmp_path, cell)
+    shop.send_book([("A1", "P", START_S + 10 * HOUR, 660)])
+    (row,) = forecast(shop.run(3 * HOUR).planning.situation(shop.now))
+    assert row["cause"]["missing_s"] == pytest.approx(row["short"] * 60, abs=120)
+
+
 def test_a_backup_brings_the_book_back_and_the_reckoning_goes_on_from_it(tmp_path, monkeypatch):
     shop = Shop(tmp_path, TWO_STEPS)
     shop.send_book(BOOK)
