@@ -1,14 +1,16 @@
-"""Order books as the HMI's planner stores them, and reading the accepted ones back."""
+"""Order books and cell files as the HMI's planner stores them, and reading them back."""
 
 import json
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict
 from datetime import date, datetime
 from pathlib import Path
 
 from cellctl.cell.book import Book, Order
+from cellctl.cell.load import parse_cell
+from cellctl.cell.model import Cell
 from cellctl.errors import InputError
 from cellctl.runtime.journal.database import checked_version
 
@@ -38,15 +40,36 @@ def book_of(text: str) -> Book:
 
 def accepted_books(path: Path, from_s: float) -> Iterator[tuple[float, Book]]:
     """Each with its time, the oldest first, from the one before that which was in force at that date."""
+    with _opened(path) as database:
+        for (number,) in database.execute(_SINCE, (from_s,)).fetchall():
+            query = "SELECT as_of_s, content FROM books WHERE id = ? AND content NOT NULL"
+            yield from ((at_s, book_of(text)) for at_s, text in database.execute(query, (number,)).fetchall())
+
+
+def cell_note(version: str) -> str:
+    """The key under which a cell file's text is kept. It says what the operations' names meant then."""
+    return f"cell {version}"
+
+
+def kept_cell(database: sqlite3.Connection, version: str) -> Cell | None:
+    for (text,) in database.execute("SELECT content FROM notes WHERE key = ?", (cell_note(version),)):
+        with suppress(InputError):
+            return parse_cell(text)
+    return None
+
+
+def earlier_cell(path: Path, version: str) -> Cell | None:
+    with _opened(path) as database:
+        return kept_cell(database, version)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[sqlite3.Connection]:
     # Without a log beside it the file is complete, and reading it needs no right to write in its folder.
     uri = f"{path.resolve().as_uri()}?mode=ro{'&immutable=1' * (not Path(f'{path}-wal').exists())}"
     try:
         with closing(sqlite3.connect(uri, uri=True)) as database:
             checked_version(database, path, APPLICATION_ID, _FORMAT)
-            for (number,) in database.execute(_SINCE, (from_s,)).fetchall():
-                query = "SELECT as_of_s, content FROM books WHERE id = ? AND content NOT NULL"
-                yield from (
-                    (at_s, book_of(text)) for at_s, text in database.execute(query, (number,)).fetchall()
-                )
+            yield database
     except (sqlite3.Error, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} can't be read ({error}), so orders are left out from there on.") from None

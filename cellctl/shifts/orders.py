@@ -4,26 +4,32 @@ import heapq
 import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cache
 from itertools import chain, pairwise
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 from cellctl.cell.book import Book, Order
 from cellctl.cell.model import Cell
+from cellctl.control.events import AlarmRaised
 from cellctl.errors import InputError
 from cellctl.orders.flows import Flows
-from cellctl.orders.kept_books import FILE_NAME, accepted_books
+from cellctl.orders.kept_books import FILE_NAME, accepted_books, earlier_cell
 from cellctl.orders.lines import WorkClock, order_lines
 from cellctl.shifts.spans import HAIR_S, Records, Spans
 
 _Movement = tuple[float, str, float]
 """When, of which part, and by how many pieces its finished stock rose."""
+_FlowsOf = Callable[[str], tuple[Cell, Flows]]
+"""By a cell file's version."""
 
 
 class Outcome(NamedTuple):
     at_s: float
     kind: Literal["finished", "late"]
     order: Order
+    book_s: float
+    """The time of the book that has it."""
 
 
 class Orders:
@@ -35,20 +41,39 @@ class Orders:
         self._coming: Iterator[Outcome] | None = None
         self._next: Outcome | None = None
         self.problem: str | None = None
+        self._late_by_s: float | None = None
+        """The time of the first book by which an order fell late."""
 
     def between(self, start_s: float, end_s: float) -> list[Outcome]:
         found = []
         try:
             if self._coming is None:
-                self._coming = _outcomes(self._cell, accepted_books(self._path, start_s), self._machines)
+                books = accepted_books(self._path, start_s)
+                self._coming = _outcomes(self._cell, books, self._machines, cache(self._flows))
                 self._next = next(self._coming, None)
             while (outcome := self._next) is not None and outcome.at_s <= end_s + HAIR_S:
                 if outcome.at_s > start_s + HAIR_S:
                     found.append(outcome)
+                    if outcome.kind == "late" and self._late_by_s is None:
+                        self._late_by_s = outcome.book_s
                 self._next = next(self._coming, None)
         except InputError as error:
             self._next, self.problem = None, str(error)
         return found
+
+    def notes(self) -> list[str]:
+        """Complete once the periods have been read."""
+        notes, since_s = [self.problem] if self.problem else [], self._late_by_s
+        for name, records in self._machines(since_s).items() if since_s else ():
+            losses = (it for it in records([AlarmRaised.kind]) if it.detail.get("alarm") == "journal_lost")
+            if any(it.at >= (since_s or 0.0) for it in losses):
+                notes.append(f"{name} lost records, so an order that it finished may be listed as late.")
+        return notes
+
+    def _flows(self, version: str) -> tuple[Cell, Flows]:
+        """By the cell file of that time, as a later one may give a step's name to another."""
+        cell = (version != self._cell.version and earlier_cell(self._path, version)) or self._cell
+        return cell, Flows(cell)
 
 
 def orders_in(
@@ -60,14 +85,16 @@ def orders_in(
 
 
 def _outcomes(
-    cell: Cell, books: Iterable[tuple[float, Book]], machines: Callable[[float], Mapping[str, Records]]
+    cell: Cell,
+    books: Iterable[tuple[float, Book]],
+    machines: Callable[[float], Mapping[str, Records]],
+    flows: _FlowsOf,
 ) -> Iterator[Outcome]:
     """Each book holds from its own time to the next one's."""
     books = iter(books)
     if (first := next(books, None)) is None:
         return
-    flows = Flows(cell)
-    movements = heapq.merge(*(_movements(cell, flows, it) for it in machines(first[0]).values()))
+    movements = heapq.merge(*(_movements(flows, it) for it in machines(first[0]).values()))
     movement = next(movements, None)
     told: set[tuple[str, str, object]] = set()
     later: list[Outcome] = []
@@ -113,19 +140,20 @@ class _Tally:
             self._done.append((waiting.popleft(), at_s + self._cell.parts[part].wait_after_s))
 
     def outcomes(self, to_s: float) -> list[Outcome]:
-        found = [Outcome(at_s, "finished", order) for order, at_s in self._done if at_s > -math.inf]
+        from_s = self._clock.from_s
+        found = [Outcome(at_s, "finished", order, from_s) for order, at_s in self._done if at_s > -math.inf]
         for order, done_s in (*self._done, *((it, math.inf) for it in chain(*self._open.values()))):
             due_s = -math.inf if order.due is None else self._clock.unix_s(order.due)
-            if self._clock.from_s < due_s <= to_s and due_s < done_s:
-                found.append(Outcome(due_s, "late", order))
+            if from_s < due_s <= to_s and due_s < done_s:
+                found.append(Outcome(due_s, "late", order, from_s))
         return found
 
 
-def _movements(cell: Cell, flows: Flows, records: Records) -> Iterator[_Movement]:
+def _movements(flows_of: _FlowsOf, records: Records) -> Iterator[_Movement]:
     """The flows allow for a split. Only scrap beyond that lowers them, as it is then made again."""
     made, scrap, counted = Counter[str](), Counter[str](), dict[str, float]()
     for span in Spans(records):
-        it = span.spent
+        it, (cell, flows) = span.spent, flows_of(span.cell_version)
         made.update(it.pieces or {})
         scrap.update(it.scrap or {})
         for name in (name for name in (it.pieces or {}) | (it.scrap or {}) if name in flows.of):

@@ -143,10 +143,13 @@ class Report:
         } | ({f"orders_{kind}": self._outcomes[kind] for kind in _OUTCOMES} if self._orders else {})
 
     def notes(self) -> list[str]:
-        notes = [self._orders.problem] if self._orders and self._orders.problem else []
+        notes = self._orders.notes() if self._orders else []
         for name, reader in self._readers.items():
             if (unknown_s := self._totals[name].seconds["unknown"]) >= _WORTH_TELLING_S:
                 notes.append(f"{name}: what it did is unknown for {format_duration(unknown_s)}.")
+            machine = self.cell.machines.get(name) if self.cell else None
+            if machine and machine.waits_for_setters and self._totals[name].seconds["changeover"]:
+                notes.append(f"{name}: its changeovers include any wait for a setter.")
             if reader.spans.undated:
                 notes.append(f"{name}: {reader.spans.undated:,} records have impossible dates or figures.")
             if reader.repeated_s >= _WORTH_TELLING_S:

@@ -279,3 +279,11 @@ def test_memory_does_not_grow_with_the_journal(day, tmp_path):
         return peak
 
     assert peak_bytes(8) < 1.3 * peak_bytes(2)
+
+
+@pytest.mark.parametrize("size", [1, 2])
+def test_a_note_names_the_machines_whose_changeovers_may_include_a_wait(tmp_path, monkeypatch, capsys, size):
+    crew = f'[crews.Setters]\nsize = {size}\nmachines = ["Saw", "{DRILL}"]'
+    JournalledCell(monkeypatch, tmp_path, LINE + crew).run(3 * HOUR).stop()
+    notes = report_of(capsys, tmp_path)["notes"]
+    assert ("Saw: its changeovers include any wait for a setter." in notes) == (size == 1)
