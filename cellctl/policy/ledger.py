@@ -58,6 +58,8 @@ class Ledger(Copyable):
     owed_at_s: float = 0.0
     made: dict[str, int] | None = None
     """With orders: the pieces that each operation has ever made. Its needs count from these."""
+    rejected: dict[str, int] | None = None
+    """Those that have been taken off `made`. They have still used their inputs."""
 
     @property
     def is_recovering(self) -> bool:
@@ -145,6 +147,8 @@ class Ledger(Copyable):
         """They were rejected. False where only what arrives says what is due, as nothing changes then."""
         if self.made is not None:
             self.count_made(operation, -pieces)
+            before = self.rejected or {}
+            self.rejected = before | {operation: before.get(operation, 0) + pieces}
         elif operation in self.owed:
             self.correct_owed(operation, self.owed[operation] + pieces)
         return self.made is not None or operation in self.owed

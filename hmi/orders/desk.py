@@ -78,7 +78,7 @@ class Desk:
         return record
 
     def _require_newer(self, as_of_s: float) -> None:
-        if self.present and as_of_s < self.present.as_of_s:
+        if self.present and int(as_of_s) < int(self.present.as_of_s):
             raise InputError(
                 f"This book is of {self._said(as_of_s)}, which is older than the present one, of"
                 f" {self._said(self.present.as_of_s)}. Nothing was changed. Send a newer export."

@@ -1,11 +1,16 @@
 """What will become of each order, from the cell as it is now. It runs in a solver's process."""
 
+import math
 from collections import Counter
-from dataclasses import replace
-from datetime import datetime
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from datetime import date, datetime
+from itertools import accumulate
 from typing import Any
 
+from cellctl.cell.model import Part
 from cellctl.cell.units import format_duration
+from cellctl.orders.causes import Cause
 from cellctl.orders.lines import WorkClock
 from cellctl.orders.netting import RouteStep
 from hmi.orders.reckoning import Situation, book_for, cell_of, expected_lines, stocks
@@ -31,13 +36,16 @@ def forecast(now: Situation) -> list[Row]:
     start = datetime.fromtimestamp(now.date_s, clock.zone)
     outlook = outlook_of(cell, replace(book, stock=+stock), start, floor=replace(now.floor, waiting=waiting))
     rows: list[Row] = outlook.orders["rows"]
+    for name, finished in now.resting.items():
+        its = [row for row in rows if row["part"] == name]
+        _let_rest(cell.parts[name], its, stock[name], finished, clock)
     for row in rows:
         row["state"] = "late" if row["short"] else "ready"
         if row["short"] or not row["done_at"]:
             continue
-        due, part = datetime.fromisoformat(row["due"]), cell.parts[row["part"]]
-        if (done_s := clock.due_s(datetime.fromisoformat(row["done_at"]))) > 0:
-            spare_s = clock.due_s(due if "T" in row["due"] else due.date()) - done_s
+        done, part = datetime.fromisoformat(row["done_at"]), cell.parts[row["part"]]
+        if (done_s := clock.due_s(done)) > 0 or (part.wait_after_s and done > start):
+            spare_s = clock.due_s(_due(row)) - done_s
             row["state"] = "endangered" if spare_s < part.early_s / 2 else "on_time"
         if row["state"] == "endangered":
             last = [it for it in part.route if it.step == len(part.steps)]
@@ -47,3 +55,29 @@ def forecast(now: Situation) -> list[Row]:
             text = f"It will have only {spare} of working time to spare."
             row["cause"] = {"kind": "margin", "text": text, "machine": machine, "tool": None}
     return sorted(rows, key=lambda row: _FIRST_TO_LAST.index(row["state"]))
+
+
+def _due(row: Row) -> date:
+    return (datetime if "T" in row["due"] else date).fromisoformat(row["due"])
+
+
+def _let_rest(
+    part: Part, rows: list[Row], stock: int, finished: Sequence[tuple[float, float]], clock: WorkClock
+) -> None:
+    """The simulation takes all stock to have rested. `rows` are in the order in which they are served."""
+    rested = [(at_s + part.wait_after_s, pieces) for at_s, pieces in finished]
+    lacking = sum(pieces for _, pieces in rested) - stock
+    for row in rows if rested else ():
+        if (lacking := lacking + row["quantity"]) <= 1e-6:
+            continue
+        due_s = clock.unix_s(_due(row))
+        totals = zip(rested, accumulate(pieces for _, pieces in rested), strict=True)
+        done_s = next((at_s for (at_s, _), total in totals if total >= lacking - 1e-6), None)
+        if done_s is not None:
+            row["done_at"] = datetime.fromtimestamp(done_s, clock.zone).isoformat(timespec="seconds")
+        if rested[-1][0] > due_s:
+            short = math.ceil(lacking - sum(pieces for at_s, pieces in rested if at_s <= due_s) - 1e-6)
+            row["short"] = max(row["short"], min(row["quantity"], short))
+        if row["short"] and not row["cause"]:
+            text = f"Its pieces are made, but must rest for {format_duration(part.wait_after_s)}."
+            row["cause"] = asdict(Cause("route", text))

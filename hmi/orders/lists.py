@@ -9,9 +9,10 @@ from pydantic import TypeAdapter
 from cellctl.cell.model import Cell
 from cellctl.policy.needs import Curve, Needs
 from cellctl.runtime.telemetry.messages import NeedsMessage, Status
+from cellctl.site.succession import Succession
 from hmi.orders.reckoning import LivePlan
 from hmi.orders.store import Store
-from hmi.orders.tally import Seen
+from hmi.orders.tally import Seen, renamed
 
 _RESEND_S = 2.0
 _SAME_S = 60.0
@@ -64,6 +65,14 @@ class Lists:
     def follow(self, plan: LivePlan | None) -> None:
         self._plan, self._wanted, self.is_outrun = plan, None, False
         self._to_renew = set(plan.needs if plan else ())
+
+    def take_cell(self, cell: Cell, following: Succession) -> None:
+        """A machine's work stays its own under a new name. The caller's transaction stores that."""
+        self.cell = cell
+        for claim in self.claims.values():
+            claim.totals = renamed(claim.totals, following.operations)
+        self._store.keep_note("claims", _CLAIMS.dump_json(self.claims))
+        self.follow(None)
 
     def go_without(self, machine: str, by: str) -> None:
         self.claims[machine] = Claim(is_whole=True, absent_by=by)

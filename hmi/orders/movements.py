@@ -66,6 +66,11 @@ class Movements:
             moved[name] += int(pieces * share(operation, from_s, as_of_s, to_s))
         return moved
 
+    def rises(self, name: str, since_s: float) -> list[tuple[float, float]]:
+        """When, and by how many pieces, of those that are written. The earliest is first."""
+        query = "SELECT to_s, pieces FROM movements WHERE to_s > ? AND name = ? AND pieces > 0 ORDER BY to_s"
+        return self._database.execute(query, (since_s, name)).fetchall()
+
     def add_up_old(self, as_of_s: float, date_s: float) -> None:
         """On either side of the present book's time, which so keeps its reckoning."""
         old = "FROM movements WHERE to_s < ?2 AND (to_s <= ?1 OR from_s >= ?1)"

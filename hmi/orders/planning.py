@@ -6,18 +6,21 @@ It does nothing slow. Whoever drives it has each `Situation` worked out, and bri
 import math
 import sqlite3
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from pydantic import TypeAdapter
 
+from cellctl.cell.model import Cell
 from cellctl.cell.names import some
 from cellctl.orders.backward import Shares
+from cellctl.orders.kept_books import cell_note, kept_cell
 from cellctl.orders.lines import WorkClock
 from cellctl.orders.netting import RouteStep
 from cellctl.runtime.clock import Pace
 from cellctl.runtime.telemetry.messages import NeedsMessage, Status
 from cellctl.site.schema import SiteFile
+from cellctl.site.succession import succession
 from hmi.live.conditions import Key
 from hmi.live.floor import Floor
 from hmi.live.last_statuses import Heard
@@ -66,6 +69,21 @@ class Planning:
         self._is_stirred = True
         self._planned_s = -math.inf
         self._started_s = self._chores_s = self._saved_s = self._pruned_s = now_s
+        if self.cell.for_orders and (version := store.note("cell")) != self.cell.version:
+            try:
+                self._take_cell(kept_cell(store.database, version or "") or self.cell)
+            except sqlite3.Error as error:
+                self._note_failure(error)
+
+    def _take_cell(self, before: Cell) -> None:
+        self.cell = cell = self.floor.cell
+        self.desk.zone, self._plan = WorkClock(cell, 0.0).zone, None
+        self.tally.take_cell(cell, following := succession(before, cell))
+        with self.store.database:
+            self.lists.take_cell(cell, following)
+            self.store.keep_note(cell_note(cell.version), cell.text.encode())
+            self.store.keep_note("cell", cell.version.encode())
+            self.tally.save()
 
     @property
     def book_id(self) -> int:
@@ -92,15 +110,15 @@ class Planning:
         try:
             self._tick(now_s, now, self.pace.wall_s(now))
         except sqlite3.Error as error:
-            self.problems["file"] = f"Its file can't be used: {error}."
+            self._note_failure(error)
         self.show(now_s)
+
+    def _note_failure(self, error: sqlite3.Error) -> None:
+        self.problems["file"] = f"Its file can't be used: {error}."
 
     def _tick(self, now_s: float, now: float, date_s: float) -> None:
         if self.floor.cell is not self.cell:
-            self.cell = self.lists.cell = self.floor.cell
-            self.desk.zone, self._plan = WorkClock(self.cell, 0.0).zone, None
-            self.tally.take_cell(self.cell)
-            self.lists.follow(None)
+            self._take_cell(self.cell)
         statuses = self._listen()
         if now_s >= self._chores_s:
             self._chores_s, clock = now_s + _CHORES_EVERY_S, WorkClock(self.cell, date_s)
@@ -130,7 +148,7 @@ class Planning:
                 before = self.tally.machines.get(name)
                 self.tally.hear(status, self.pace.wall_s(heard.heard_at))
                 self.lists.hear(status)
-                self._is_stirred |= last is None
+                self._is_stirred |= last is None or not before or before.rejected != status.needs.rejected
                 if last and before and before.running and self._plan and self._plan.awaited_tools:
                     self._is_stirred |= _decision(status) != _decision(last.status)
         return statuses
@@ -171,12 +189,7 @@ class Planning:
     def situation(self, now: float) -> Situation:
         date_s, tally, present = self.pace.wall_s(now), self.tally, self.desk.present
         moved = self._moved_since(present.as_of_s) if present else {}
-        counts = {}
-        for part in self.site.stock.keys() & self.cell.parts.keys():
-            if (last := tally.counts.get(counted(part))) is not None:
-                count, at_s = last
-                since = self._moved_since(at_s).get(part, 0.0) if date_s - at_s > SETTLE_S else 0
-                counts[part] = LiveCount(Stock(at_s, count + int(since)), count - moved.get(counted(part), 0))
+        counts = {part: self._count(part, moved) for part in self.site.stock.keys() & self.cell.parts.keys()}
         has_stock = bool(self.desk.record and self.desk.record.summary["has_stock"])
         return Situation(
             self.cell.text,
@@ -186,11 +199,33 @@ class Planning:
             date_s,
             moved,
             counts,
+            {it: tally.in_racks(it) for it, part in self.cell.parts.items() if part.assembled_in},
+            self._resting(date_s),
             tally.floor(self.lists.absent),
             {name: it.basis for name, it in tally.machines.items()},
             self._shares,
             self.lists.absent,
         )
+
+    def _count(self, part: str, moved: Mapping[str, float]) -> LiveCount | None:
+        """Pieces that rest, or are on the way to their rack, may not be in it yet."""
+        if (last := self.tally.counts.get(counted(part))) is None:
+            return None
+        (count, at_s), its = last, self.cell.parts[part]
+        way_s = max((self.cell.buffers[it].transport_s for it in its.assembled_in), default=0.0)
+        lately = self._moved_since(at_s - its.wait_after_s - way_s - SETTLE_S).get(part, 0.0)
+        count += self.tally.in_racks(part)
+        coming = int(self.tally.uncounted(part, lately) + 1e-6)
+        return LiveCount(Stock(at_s, count + coming), count - moved.get(counted(part), 0))
+
+    def _resting(self, date_s: float) -> dict[str, list[tuple[float, float]]]:
+        self.tally.save()
+        since_s = self.desk.present.as_of_s if self.desk.present else date_s
+        return {
+            name: self.tally.movements.rises(name, max(since_s, date_s - part.wait_after_s))
+            for name, part in self.cell.parts.items()
+            if part.wait_after_s
+        }
 
     def _moved_since(self, date_s: float) -> dict[str, float]:
         self.tally.save()

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
@@ -27,7 +27,7 @@ _MOST_SERVED = 100
 class Stock:
     as_of_s: float
     pieces: int
-    """Those of that time, with all that have been finished since."""
+    """Those of that time, with all that have been finished since, less those that have been assembled."""
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,13 @@ class Situation:
     """The book came with a stock file."""
     date_s: float
     moved: Mapping[str, float]
-    """By part: what has been finished since the book's time, less what has gone to assemblies."""
-    counts: Mapping[str, LiveCount]
+    """By part: what has been finished since the book's time, less what has been assembled."""
+    counts: Mapping[str, LiveCount | None]
+    """Of the parts that the site file counts, with their assemblies' racks. None if never yet known."""
+    in_racks: Mapping[str, int]
+    """By component: what of its stock is in its assemblies' racks."""
+    resting: Mapping[str, Sequence[tuple[float, float]]]
+    """By part: when so many pieces were finished that can't ship yet."""
     floor: Floor
     bases: Mapping[str, int]
     shares: Shares
@@ -101,15 +106,24 @@ def plan(now: Situation) -> LivePlan:
 
 
 def stocks(now: Situation, book: Book) -> dict[str, Stock]:
-    """Where it is known. Shipping lowers a live count, so an ordered part has that of the book's time."""
+    """Outside the cell's racks, where it is known.
+
+    Shipping lowers a live count, so an ordered part has that of the book's time.
+    """
     ordered, known = {order.part for order in book.orders}, {}
     for part in cell_of(now.cell_text).parts:
-        count, since = now.counts.get(part), now.moved.get(part, 0.0)
+        count = now.counts.get(part)
+        is_listed = now.has_stock and (part in book.stock or part not in now.counts)
         if count is not None and part not in ordered:
-            known[part] = count.last
-        elif now.has_stock or count is not None:
-            then = book.stock.get(part, 0) if now.has_stock or count is None else count.at_book
-            known[part] = Stock(now.as_of_s, math.floor(then + since + 1e-6))
+            as_of_s, pieces = count.last.as_of_s, float(count.last.pieces)
+        elif is_listed or count is not None:
+            then = book.stock.get(part, 0) if is_listed or count is None else count.at_book
+            as_of_s, pieces = now.as_of_s, then + now.moved.get(part, 0.0)
+        else:
+            continue
+        if part in now.in_racks:  # A stock file may leave those racks out, and the pieces are there even so.
+            pieces = max(0.0, pieces - now.in_racks[part])
+        known[part] = Stock(as_of_s, math.floor(pieces + 1e-6))
     return known
 
 

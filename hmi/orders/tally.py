@@ -5,17 +5,18 @@ what went in less what came out, and its count corrects that whenever nothing is
 """
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 from pydantic import TypeAdapter
 
 from cellctl.cell.model import Cell
 from cellctl.orders.floor import Floor, Running
-from cellctl.orders.flows import Flows
+from cellctl.orders.flows import Flow, Flows
 from cellctl.runtime.telemetry.messages import Status
-from cellctl.site.meanings import step_name
+from cellctl.site.succession import Succession
 from hmi.orders.movements import Movement, Movements
 from hmi.orders.store import Store
 
@@ -23,10 +24,11 @@ SETTLE_S = 120.0
 """A count may take this long to follow the last piece."""
 PLENTY = 10**12
 """Stands for a rack that was never counted, so that nothing is made for it."""
+T = TypeVar("T")
 
 
 def counted(part: str) -> str:
-    """The name under which a live count of finished stock moves."""
+    """The name under which a part's live counts move: of its finished stock, and of assemblies' racks."""
     return f"{part}\ncounted"
 
 
@@ -43,6 +45,7 @@ class Seen:
     is_shadow: bool
     set_up_for: str | None
     running: Running | None
+    rejected: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass
@@ -51,6 +54,8 @@ class _Kept:
     waiting: dict[str, float] = field(default_factory=dict)
     counts: dict[str, tuple[int, float]] = field(default_factory=dict)
     """Of assemblies' racks and of finished stock: the last that was known, and when."""
+    uncounted: dict[str, float] = field(default_factory=dict)
+    """By part with a live count: finished pieces by which that has not risen yet."""
 
 
 _KEPT = TypeAdapter(_Kept)
@@ -68,11 +73,25 @@ class Tally:
         self._doubtful: set[str] = set()
         """Buffers next to a machine that has lost its counts."""
         self._levels: dict[str, int | None] = {}
-        self.take_cell(cell)
-
-    def take_cell(self, cell: Cell) -> None:
         self._cell, self._flows = cell, Flows(cell)
-        self._kept.waiting = {name: it for name, it in self._kept.waiting.items() if name in cell.buffers}
+
+    def take_cell(self, cell: Cell, following: Succession) -> None:
+        """The controllers' counts go with their steps to the new names, and so do these."""
+        self._cell, self._flows = cell, Flows(cell)
+        kept, names = self._kept, following.operations
+        for machine, it in self.machines.items():
+            job = it.running if it.running and it.running.operation in names else None
+            self.machines[machine] = replace(
+                it,
+                made=renamed(it.made, names),
+                rejected=renamed(it.rejected, names),
+                set_up_for=names.get(it.set_up_for or ""),
+                running=job and replace(job, operation=names[job.operation]),
+            )
+        kept.waiting = renamed(kept.waiting, following.buffers)
+        stocks = {counted(part): counted(part) for part in cell.parts}
+        self.counts = kept.counts = renamed(kept.counts, following.buffers | stocks)
+        self._busy_s, self._levels, self._doubtful = {}, {}, set(kept.waiting)
 
     def save(self) -> None:
         """Counts and movements together, so that after a kill no piece is counted twice or not at all."""
@@ -84,22 +103,21 @@ class Tally:
     def hear(self, status: Status, date_s: float) -> None:
         assert status.needs is not None
         needs, last, is_shadow = status.needs, self.machines.get(status.machine), status.mode == "shadow"
-        before, basis = self._counted_from(status, last)
+        basis = self._basis(status, last)
         if last and last.is_shadow and not is_shadow:
             self.movements.forget_shadow(status.machine)
         if last and basis != last.basis:
             self._doubtful |= {flow.name for name in needs.made for flow in self._flows.of.get(name, ())}
         from_s = min(last.at_s, date_s) if last else 0.0
-        for name, made in needs.made.items():
-            if pieces := made - before.get(name, 0):
-                self._busy_s[name] = date_s
-                for flow in self._flows.of.get(name, ()):
-                    if flow.is_stock:
-                        shadow = status.machine if is_shadow else None
-                        movement = Movement(flow.name, name, from_s, date_s, pieces * flow.pieces, shadow)
-                        self.movements.add(movement)
-                    elif last and flow.name in self._kept.waiting:
-                        self._kept.waiting[flow.name] += pieces * flow.pieces
+        for name, flow, pieces in self._news(status, last):
+            self._busy_s[name] = date_s
+            if flow.is_stock:
+                shadow = status.machine if is_shadow else None
+                self.movements.add(Movement(flow.name, name, from_s, date_s, pieces, shadow))
+                if flow.pieces > 0 and counted(flow.name) in self.counts:
+                    self._kept.uncounted[flow.name] = self._kept.uncounted.get(flow.name, 0.0) + pieces
+            elif last and flow.name in self._kept.waiting:
+                self._kept.waiting[flow.name] += pieces
         if status.job and status.job.phase == "run":
             self._busy_s[status.job.operation] = date_s
         set_up_for = last.set_up_for if last and status.activity == "unknown" else status.set_up_for
@@ -112,28 +130,49 @@ class Tally:
             is_shadow,
             set_up_for,
             _running(status),
+            needs.rejected,
         )
         self._read_counts(status, date_s)
 
-    def _counted_from(self, status: Status, last: Seen | None) -> tuple[dict[str, int], int]:
-        """The counts beyond which its pieces are news, and its basis."""
+    def _basis(self, status: Status, last: Seen | None) -> int:
         assert status.needs is not None
-        made = status.needs.made
-        if last is None or last.epoch != status.needs.epoch:
-            return {}, last.basis + 1 if last else 0
-        if status.journal and status.last_record < last.last_record:  # Its whole folder was put back.
-            return made, last.basis + 1
-        # A new cell file has renumbered these parts' steps, and the counts have gone with the steps.
-        if parts := {_part_of(name) for name in made.keys() ^ last.made.keys()}:
-            for name in [it for it in self._kept.waiting if self._cell.buffers[it].part in parts]:
-                del self._kept.waiting[name]
-            return last.made | {it: n for it, n in made.items() if _part_of(it) in parts}, last.basis + 1
-        return last.made, last.basis
+        if last is None:
+            return 0
+        return last.basis + (last.epoch != status.needs.epoch or _is_put_back(status, last))
+
+    def _news(self, status: Status, last: Seen | None) -> Iterator[tuple[str, Flow, float]]:
+        """What each operation has moved since it was last heard.
+
+        Every piece uses its inputs, but only good ones in full packs move on.
+        """
+        assert status.needs is not None
+        goes_on = last is not None and last.epoch == status.needs.epoch
+        for name, good in status.needs.made.items():
+            begun, good_before, begun_before = good + status.needs.rejected.get(name, 0), 0, 0
+            if last and goes_on:
+                good_before = last.made.get(name, 0)
+                begun_before = good_before + last.rejected.get(name, 0)
+                if name not in last.made or begun < begun_before or _is_put_back(status, last):
+                    continue  # This count does not follow from the last.
+            for flow in self._flows.of.get(name, ()) if (good, begun) != (good_before, begun_before) else ():
+                pack = self._cell.operations[name].pack
+                packed = (good // pack - good_before // pack) * pack
+                if pieces := packed if flow.pieces > 0 else begun - begun_before:
+                    yield name, flow, pieces * flow.pieces
+
+    def uncounted(self, part: str, lately: float) -> float:
+        """Shipping can hide a count's rise, so they are no more than have been finished `lately`."""
+        self._kept.uncounted[part] = pieces = max(0.0, min(self._kept.uncounted.get(part, 0.0), lately))
+        return pieces
+
+    def in_racks(self, part: str) -> int:
+        """Of a component, as its assemblies' racks were last counted."""
+        return sum(self.counts.get(rack, (0, 0.0))[0] for rack in self._cell.parts[part].assembled_in)
 
     def _read_counts(self, status: Status, date_s: float) -> None:
         assert status.needs is not None
         for part, count in status.needs.stock.items():
-            self._count(counted(part), counted(part), 1, count, date_s)
+            self._count(counted(part), part, count, date_s)
         for name, told in status.buffers.items():
             if (buffer := self._cell.buffers.get(name)) is None or buffer.is_store:
                 continue
@@ -141,7 +180,7 @@ class Tally:
             if part := self._flows.components.get(name, ""):
                 # Machines that share a rack would each tell of the same change, at different moments.
                 if told.count is not None and self._reads(status.machine, name, date_s):
-                    self._count(name, part, -1, told.count, date_s)
+                    self._count(name, part, told.count, date_s)
             elif told.count is not None and name not in self._kept.waiting:
                 is_its = status.run and status.job and status.job.operation in self._takers(name)
                 loaded = buffer.for_pieces(status.run.loaded) if status.run and is_its else 0
@@ -154,11 +193,13 @@ class Tally:
         is_first = machine == self._cell.takers[buffer][0].machine
         return is_first or date_s - self.counts.get(buffer, (0, 0.0))[1] > 60
 
-    def _count(self, key: str, name: str, sign: int, count: int | None, date_s: float) -> None:
+    def _count(self, key: str, part: str, count: int | None, date_s: float) -> None:
         if count is not None:
             before, from_s = self.counts.get(key, (count, date_s))
-            if count != before:
-                self.movements.add(Movement(name, "", min(from_s, date_s), date_s, sign * (count - before)))
+            if count != before and counted(part) in self.counts:
+                self.movements.add(Movement(counted(part), "", min(from_s, date_s), date_s, count - before))
+            if count > before and part in self._kept.uncounted:
+                self._kept.uncounted[part] = max(0.0, self._kept.uncounted[part] - count + before)
             self.counts[key] = (count, date_s)
 
     def correct(
@@ -216,8 +257,14 @@ class Tally:
         return Floor(made, levels, set_ups, running)
 
 
-def _part_of(operation: str) -> str:
-    return step_name(operation).rpartition(".")[0]
+def renamed(by_name: Mapping[str, T], names: Mapping[str, str]) -> dict[str, T]:
+    """What has no new name has gone."""
+    return {names[name]: it for name, it in by_name.items() if name in names}
+
+
+def _is_put_back(status: Status, last: Seen) -> bool:
+    """Its whole folder, with the same epoch."""
+    return bool(status.journal) and status.last_record < last.last_record
 
 
 def _running(status: Status) -> Running | None:

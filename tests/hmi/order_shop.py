@@ -18,6 +18,7 @@ from cellctl.runtime.telemetry.messages import NeedsMessage, Record, Records
 from cellctl.runtime.telemetry.status import status
 from cellctl.site.file import parse_site
 from cellctl.site.routes import counts_of, stock_part
+from cellctl.site.scrap import ScrapReading
 from cellctl.site.template import site_text
 from cellctl.site.wiring import Snapshot
 from hmi.live.floor import Floor
@@ -36,11 +37,13 @@ HOUR, DAY = 3600, 86_400
 class Shop:
     """The planner hears the controllers, and they hear it, once in `every_s`. The cell has no calendar."""
 
-    def __init__(self, folder, cell, scenario="", site="", every_s=300, mode="automatic"):
-        self.folder, self.cell, self._every_s = folder, parse_cell(cell), every_s
-        self.site = parse_site(site_text(self.cell, "mqtt", 1883).replace('"automatic"', f'"{mode}"') + site)
-        events = ScenarioFile.model_validate(tomllib.loads(f"format = 1\n{scenario}"))
-        self.plant = Plant(self.cell, events, 0)
+    def __init__(self, folder, cell, scenario="", site="", every_s=300, mode="automatic", built=None):
+        """The machines can be `built` for a later cell file, which has the same racks and recipe numbers."""
+        self.folder, self._every_s, self._wiring = folder, every_s, (mode, site)
+        self.events = ScenarioFile.model_validate(tomllib.loads(f"format = 1\n{scenario}"))
+        self.take_files(built or cell)
+        self.plant, self.built = Plant(self.cell, self.events, 0), self.site
+        self.take_files(cell)
         self.taken = Counter()
         """Finished pieces that have been shipped, less those that were there at the start."""
         self.cut = set()
@@ -48,6 +51,11 @@ class Shop:
         self.sent, self.planning, self.uncounted = [], None, False
         self.machines = {name: _Machine(self, name) for name in self.plant.stations}
         self.start_planner()
+
+    def take_files(self, cell):
+        """Nothing that runs is told of them."""
+        self.cell, (mode, more) = parse_cell(cell), self._wiring
+        self.site = parse_site(site_text(self.cell, "mqtt", 1883).replace('"automatic"', f'"{mode}"') + more)
 
     @property
     def now(self):
@@ -139,9 +147,8 @@ class _Machine:
     def __init__(self, shop, name):
         self._shop, self._name, self._agenda = shop, name, shop.plant.agenda
         self.path = journal_path(shop.folder, name)
-        self.plc = SoftPlc(shop.plant.stations[name], shop.site.file.machines[name].recipes)
+        self.plc = SoftPlc(shop.plant.stations[name], shop.built.file.machines[name].recipes)
         self.plc.on_change = lambda now_s: self._agenda.book(now_s, self.scan)
-        self._counted = counts_of(shop.cell.machines[name], shop.site)
         self._beat, self._wake_s, self._read = 0, 0.0, ("", 0)
         self.start()
 
@@ -151,6 +158,7 @@ class _Machine:
         recorder.journal._database.execute("PRAGMA synchronous = OFF")
         with patch("cellctl.runtime.scanner.Clock", lambda *_: _Clock(self._agenda.now_s)):
             self.scanner = Scanner(make_config(shop.cell, shop.site, self._name, 1), recorder, Pace())
+        self._counted = counts_of(shop.cell.machines[self._name], shop.site)
         self.scanner.save()
         self.scan(self._agenda.now_s)
 
@@ -176,8 +184,10 @@ class _Machine:
             self.scanner.mode == "automatic",
         )
         unknown = {name: "no signal" for name, count in counts.items() if count is None}
+        scrap = ScrapReading("scrap", self._shop.plant.stations[self._name].scrap)
+        scrap = scrap if self._name in self._shop.events.rejects else None
         command = self.scanner.scan(
-            Snapshot(self.plc.status(now_s) if automatic else None, None, counts, unknown)
+            Snapshot(self.plc.status(now_s) if automatic else None, None, counts, unknown, scrap=scrap)
         )
         self.scanner.recorder._unlogged.clear()
         if command and automatic:

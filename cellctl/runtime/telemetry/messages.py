@@ -100,7 +100,9 @@ class NeedsStatus(Message):
     serial: int | None
     """Of the list in force, or 0 before the first. None until it is journalled."""
     made: dict[str, int]
-    """By operation, the pieces that it has ever made."""
+    """By operation, the pieces that it has ever made, less those that are `rejected`."""
+    rejected: dict[str, int] = Field(default_factory=dict)
+    """By operation, the pieces that it has had to make again."""
     totals: dict[str, int]
     """By operation that may run: the count up to which the list takes it."""
     tools: list[str]

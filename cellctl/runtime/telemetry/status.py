@@ -85,6 +85,7 @@ def _needs(scanner: Scanner) -> NeedsStatus:
         epoch=lists.mark.epoch,
         serial=lists.mark.serial if journalled == (lists.mark.epoch, lists.mark.serial) else None,
         made={name: made.get(name, 0) for name in operations},
+        rejected={name: it for name, it in (state.ledger.rejected or {}).items() if name in operations},
         totals={name: needs.total(name) for name in needs.orders},
         tools=sorted({it.tool for name, it in operations.items() if it.tool and name in using}),
         stock={part: count for name, count in scanner.snapshot.counts.items() if (part := stock_part(name))},
