@@ -10,7 +10,7 @@ from cellctl.cell.calendar import Calendar, without
 from cellctl.cell.document import Name, Table
 from cellctl.cell.hours import ALWAYS, own_calendar
 from cellctl.cell.limits import MOST_MACHINES
-from cellctl.cell.model import USUAL_SHARE, Crew, Machine, Setters
+from cellctl.cell.model import USUAL_SHARE, Cell, Crew, Machine, Setters
 from cellctl.cell.shifts import Shifts
 from cellctl.cell.units import WEEK_S
 from cellctl.errors import KeyProblem, suggestion
@@ -89,6 +89,16 @@ def with_setters(
                 machine, setters=Setters(crew, share, others_s / crew.size, delay_s, max(gaps_s, default=0.0))
             )
     return machines
+
+
+def budgeted(cell: Cell, share: float | None) -> Cell:
+    """The same cell with this budget, and no other, on every machine. Its crews are shared out anew."""
+    machines = {
+        name: replace(machine, changeover_share=share, changeovers_per_s=None)
+        for name, machine in cell.machines.items()
+    }
+    periods = tuple(period.changed(lambda it: budgeted(it, share)) for period in cell.periods)
+    return replace(cell, machines=with_setters(machines, cell.crews, cell.calendar), periods=periods)
 
 
 def _wanted_share(machine: Machine) -> float:

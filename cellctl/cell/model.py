@@ -411,15 +411,6 @@ class Cell:
         }
         return replace(self, machines={**self.machines, **machines}) if machines else self
 
-    def budgeted(self, share: float | None) -> "Cell":
-        """The same cell with this budget, and no other, on every machine."""
-        machines = {
-            name: replace(machine, changeover_share=share, changeovers_per_s=None)
-            for name, machine in self.machines.items()
-        }
-        periods = tuple(period.changed(lambda cell: cell.budgeted(share)) for period in self.periods)
-        return replace(self, machines=machines, periods=periods)
-
     def scheduled(self, policy: PolicyName | None = None, rule: RuleName | None = None) -> "Cell":
         """The same cell with another policy or rule on every machine."""
         if self.for_orders and (policy or rule):

@@ -66,6 +66,8 @@ class Dispatcher:
         if unwanted and plc.is_running and (plc.ack_seq == plc.active_seq or plc.answer != ACCEPTED):
             self._send(step, Command(0, STOP), plc, now, None)  # A run from before the journal was lost.
             return None
+        if unwanted and job is not None and job.cancel_reason is not None and self._machine.for_orders:
+            self._give_up(step, job, job.cancel_reason, now)  # Another machine may be waiting for its tool.
         if plc.state in DOWN_STATES:
             return "down"
         if unwanted or inputs.inhibited:

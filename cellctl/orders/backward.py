@@ -45,20 +45,11 @@ def work_backwards(
     own: Mapping[str, OwnTime],
 ) -> Dates:
     """A step without shares is dated as if it had a machine to itself. `netting` must be new."""
-    _net(netting, wants)
-    return _Sweep(cell, netting, budgets, shares, own).run(wants)
-
-
-def _net(netting: Netting, wants: list[Want]) -> None:
     totals: Counter[str] = Counter()
     for _, part, pieces in wants:
         totals[part] += pieces
-    changed = [step for part, pieces in totals.items() for step, _ in netting.want(part, pieces)]
-    while changed:
-        step = changed.pop()
-        for buffer, lacking in netting.takes(step, netting.to_make[step]):
-            if more := lacking - netting.lacking(buffer):
-                changed += [before for before, _ in netting.lack(buffer, more)]
+    netting.add(totals)
+    return _Sweep(cell, netting, budgets, shares, own).run(wants)
 
 
 class _Sweep:

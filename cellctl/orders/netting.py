@@ -44,6 +44,18 @@ class Netting:
             made, left = self._running.get(step := RouteStep(operation.part, operation.step), (0, 0))
             self._running[step] = (made + job.made, left + job.left)
 
+    def add(self, wanted: Mapping[str, int]) -> list[Change]:
+        """So many more finished pieces of these parts, followed back through all the steps before."""
+        changes = [change for part, pieces in wanted.items() for change in self.want(part, pieces)]
+        changed = [step for step, _ in changes]
+        while changed:
+            step = changed.pop()
+            for buffer, lacking in self.takes(step, self.to_make[step]):
+                if more := lacking - self._lacking[buffer.name]:
+                    changes += (before := list(self.lack(buffer, more)))
+                    changed += [it for it, _ in before]
+        return changes
+
     def want(self, part: str, pieces: int) -> Iterator[Change]:
         """So many more finished pieces, or fewer."""
         self._wanted[part] += pieces
@@ -54,9 +66,6 @@ class Netting:
         for buffer in self._cell.parts[step.part].steps[step.number - 1][0].buffers:
             if not buffer.is_store:
                 yield buffer, max(0, buffer.for_pieces(pieces) - self._floor.waiting.get(buffer.name, 0))
-
-    def lacking(self, buffer: Buffer) -> int:
-        return self._lacking[buffer.name]
 
     def lack(self, buffer: Buffer, pieces: int) -> Iterator[Change]:
         """So many more must come to this buffer, or fewer."""

@@ -30,8 +30,13 @@ class Plan:
     """By operation: all that it must still make for the orders, also where it waits for its tool."""
     picks: Mapping[str, Picks]
     """By component, beginning with its stock: so many go to this buffer, or with None to its own orders."""
-    awaited_tools: frozenset[str]
-    """Machines take turns with these, so while there are any, the end of each job calls for a new plan."""
+    awaited_tools: Mapping[str, float]
+    """Machines take turns with these, so while there are any, the end of each job calls for a new plan.
+
+    Each has the time at which a machine that waits for it should begin.
+    """
+    holds_until_s: float
+    """So does this time, which may be infinite."""
 
 
 class Planner:
@@ -72,7 +77,8 @@ class Planner:
         stocked = dates([*safety, *wants], shares) if safety else ordered
         work, more = _curves(ordered), _curves(stocked)
         for_stock = {name: ((last_s, curve[-1][1]),) for name, curve in more.items()}
-        until_s, awaited = grant(cell, self._may_run(shares, floor) | for_stock | work, floor)
+        wanted = self._may_run(shares, floor) | for_stock | work
+        until_s, awaited, holds_until_s = grant(cell, wanted, floor, now_s, self._own)
 
         def granted(curves: Mapping[str, Curve], name: str) -> Curve:
             curve, made = curves.get(name, ()), floor.made.get(name, 0)
@@ -91,7 +97,7 @@ class Planner:
             own = {it.tool for it in machine.operations if it.tool and machine.name not in holders[it.tool]}
             gone = sorted(tool for tool in own if len(holders[tool]) >= cell.tools.get(tool, 1))
             needs[machine.name] = Needs(orders, extra, tuple(gone))
-        return Plan(needs, shares, work, _picks(ordered, stocked), frozenset(awaited))
+        return Plan(needs, shares, work, _picks(ordered, stocked), awaited, holds_until_s)
 
     def _wants(self, lines: Sequence[Line]) -> list[Want]:
         priorities = sorted({it.order.priority for it in lines if it.order and it.order.priority is not None})

@@ -14,6 +14,8 @@ from hmi.orders.reckoning import LivePlan
 from hmi.orders.store import Store
 from hmi.orders.tally import Seen, renamed
 
+OUT_OF_WORK = ("unknown", "down", "held", "manual")
+"""A machine that shows one of these does not work its list off."""
 _RESEND_S = 2.0
 _SAME_S = 60.0
 """A journal need not keep another list for dates that have moved by less."""
@@ -84,7 +86,7 @@ class Lists:
         assert status.needs is not None
         told, sent = status.needs, self._sent.get(status.machine)
         before = self.claims.get(status.machine, Claim())
-        if before.absent_by is not None and status.activity in ("unknown", "down"):
+        if before.absent_by is not None and status.activity in OUT_OF_WORK:
             after = before
         elif sent and (sent.message.epoch, sent.message.serial) == (told.epoch, told.serial):
             after = Claim(dict(told.totals), set(told.tools), True)
@@ -125,7 +127,7 @@ class Lists:
         for name, sent in new.items():
             if (claim := self.claims.setdefault(name, Claim())).absent_by is None:
                 claim.totals = _greater(claim.totals, {it: sent.needs.total(it) for it in sent.needs.orders})
-                claim.tools |= self._tools(sent.needs.orders)
+                claim.tools |= self.tools_of(sent.needs.orders)
         if new:
             self._save()  # First, so that a planner that is killed now knows what it may have granted.
             self._sent |= new
@@ -139,7 +141,7 @@ class Lists:
         with self._store.database:
             self._store.keep_note("claims", _CLAIMS.dump_json(self.claims))
 
-    def _tools(self, operations: Iterable[str]) -> set[str]:
+    def tools_of(self, operations: Iterable[str]) -> set[str]:
         known = self.cell.operations
         return {tool for name in operations if name in known and (tool := known[name].tool)}
 
@@ -147,10 +149,10 @@ class Lists:
         """The plan, less what another machine has yet to give up."""
         cell, self.waits = self.cell, {}
         claims = {name: self.claims.get(name, Claim()) for name in plan.needs}
-        own = {name: self._tools(cell.machines[name].by_name) for name in plan.needs}
-        planned = {name: self._tools(needs.orders) for name, needs in plan.needs.items()}
+        own = {name: self.tools_of(cell.machines[name].by_name) for name in plan.needs}
+        planned = {name: self.tools_of(needs.orders) for name, needs in plan.needs.items()}
         may_have = {name: it.tools if it.is_whole else own[name] for name, it in claims.items()}
-        granted = {name: planned[name] & self._tools(claims[name].totals) for name in plan.needs}
+        granted = {name: planned[name] & self.tools_of(claims[name].totals) for name in plan.needs}
         evicted: dict[str, set[str]] = {name: set() for name in plan.needs}
         for name in plan.needs:
             for tool in sorted(planned[name] - granted[name]):
@@ -167,7 +169,7 @@ class Lists:
         allowed = {}
         for name, needs in plan.needs.items():
             most = {
-                it: self._most(it, plan, seen) for it in needs.orders if self._tools([it]) <= granted[name]
+                it: self._most(it, plan, seen) for it in needs.orders if self.tools_of([it]) <= granted[name]
             }
             elsewhere = {
                 tool

@@ -26,7 +26,7 @@ from hmi.live.floor import Floor
 from hmi.live.last_statuses import Heard
 from hmi.orders.desk import Desk
 from hmi.orders.forecast import Row
-from hmi.orders.lists import Lists
+from hmi.orders.lists import OUT_OF_WORK, Lists
 from hmi.orders.reckoning import LiveCount, LivePlan, Situation, Stock
 from hmi.orders.runs import Runs
 from hmi.orders.store import Store
@@ -164,7 +164,8 @@ class Planning:
         if not self.cell.for_orders or not (is_whole or now_s - self._started_s > START_GRACE_S):
             return False
         every_s = _PULL_EVERY_S if self.site.stock else _PLAN_EVERY_S
-        is_due = abs(self.pace.wall_s(now) - self._planned_s) >= every_s
+        date_s, holds_until_s = self.pace.wall_s(now), self._plan.holds_until_s if self._plan else math.inf
+        is_due = abs(date_s - self._planned_s) >= every_s or self._planned_s < holds_until_s <= date_s
         return (
             is_due or self._is_stirred or self.lists.is_outrun or self._premises != self._present_premises()
         )
@@ -237,11 +238,20 @@ class Planning:
 
     def is_out_of_work(self, machine: str) -> bool:
         heard = self.floor.statuses.fresh(machine)
-        return heard is None or heard.status.activity in ("unknown", "down")
+        return heard is None or heard.status.activity in OUT_OF_WORK
+
+    def _waits(self) -> dict[str, set[str]]:
+        """By machine: what it has yet to give up, and its tools with which another should have begun."""
+        waits, plan, date_s = dict(self.lists.waits), self._plan, self.date_s()
+        if plan and (overdue := {tool for tool, at_s in plan.awaited_tools.items() if at_s <= date_s}):
+            for name, needs in plan.needs.items():
+                if kept := overdue & self.lists.tools_of(needs.orders):
+                    waits[name] = waits.get(name, set()) | kept
+        return waits
 
     def out_of_work(self) -> list[Wait]:
         """Those whose work or tools another machine could take."""
-        claims, waits = self.lists.claims, self.lists.waits
+        claims, waits = self.lists.claims, self._waits()
         return [
             Wait(
                 machine=name,
@@ -263,7 +273,7 @@ class Planning:
             alarms[Key("", "planner_failed", "")] = problem
         if self.store.set_aside is not None and self.desk.present is None:
             alarms[Key("", "book_lost", "")] = f"The damaged file is kept as {self.store.set_aside.name}."
-        for name, kept in self.lists.waits.items():
+        for name, kept in self._waits().items():
             if self.is_out_of_work(name) and now_s - self._started_s > START_GRACE_S:
                 alarms[Key(name, "move_waits", "")] = f"Other machines wait for {some(sorted(kept))}."
         self.floor.planners_alarms = alarms

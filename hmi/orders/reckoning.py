@@ -68,7 +68,8 @@ class LivePlan:
     made: Mapping[str, int]
     bases: Mapping[str, int]
     shares: Shares
-    awaited_tools: frozenset[str]
+    awaited_tools: Mapping[str, float]
+    holds_until_s: float
     serves: Mapping[str, list[tuple[int, str]]]
     """By operation: up to this count, its pieces are for this order."""
 
@@ -102,7 +103,13 @@ def plan(now: Situation) -> LivePlan:
         tools = {it.tool for it in cell_of(now.cell_text).machines[name].operations if it.tool}
         needs[name] = Needs(tools_elsewhere=tuple(sorted(tools)))
     serves = _served(cell, lines, stock, now.floor)
-    return LivePlan(needs, now.floor.made, now.bases, planned.shares, planned.awaited_tools, serves)
+
+    def date_s(work_s: float) -> float:
+        return _dates(cell, clock, Needs())(max(0.0, work_s)) if work_s < math.inf else work_s
+
+    awaited = {tool: date_s(at_s) for tool, at_s in planned.awaited_tools.items()}
+    holds_until_s = date_s(planned.holds_until_s)
+    return LivePlan(needs, now.floor.made, now.bases, planned.shares, awaited, holds_until_s, serves)
 
 
 def stocks(now: Situation, book: Book) -> dict[str, Stock]:

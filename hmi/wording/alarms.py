@@ -63,7 +63,7 @@ _OWN_ALARMS = {
         "Work waits for this machine",
         "medium",
         "No other machine gets its tool or its work until it has given them up.",
-        "Get it working. If it will stay dead, choose Plan without it on the Orders screen.",
+        "Get it working. If it will stay out of work, choose Plan without it on the Orders screen.",
     ),
     "history_failed": AlarmKind(
         "History can't be written",

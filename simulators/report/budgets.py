@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from cellctl.cell.crews import budgeted
 from cellctl.cell.units import WEEK_S
 from simulators.simulation.model import Summary
 from simulators.studies.parallel import Progress, run_all
@@ -55,7 +56,7 @@ def simulate_budgets(study: Study, summary: Summary, progress: Progress) -> list
         return []
 
     def run(share: float | None, told: Progress) -> Point:
-        other = replace(study, cell=study.cell.budgeted(share), seeds=study.seeds[:1])
+        other = replace(study, cell=budgeted(study.cell, share), seeds=study.seeds[:1])
         if len(study.seeds) == 1 and other.cell.machines == study.cell.machines:
             told(1.0)
             return Point.of(study, share, summary)

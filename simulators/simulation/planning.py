@@ -1,5 +1,6 @@
 """The planner in a simulation: it learns of orders, plans each day, and tells controllers their needs."""
 
+import math
 from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -8,6 +9,7 @@ from datetime import UTC, date, datetime, timedelta
 from cellctl.cell.book import Book
 from cellctl.cell.units import WEEK_S
 from cellctl.control.state import State
+from cellctl.orders.causes import Beginning
 from cellctl.orders.floor import Floor, Running
 from cellctl.orders.lines import Line, WorkClock, forecast_lines, order_lines
 from cellctl.orders.planner import Plan, Planner
@@ -49,9 +51,9 @@ class Planning:
             sorted({day for it in book.orders if (day := self._day(it.received)) > self._today})
         )
         self._is_booked = False
-        self._for_rejects_s = 0.0
+        self._for_rejects_s = self._for_turns_s = 0.0
         self.plan: Plan | None = None
-        self.first_plan: Plan | None = None
+        self.first: Beginning | None = None
         plant.agenda.book(0.0, self._new_day, self._today)
 
     def _day(self, received: date | None) -> date:
@@ -90,7 +92,10 @@ class Planning:
         self.plan = plan = self._planner.plan(
             lines, stock, floor, work_s, self.plan.shares if self.plan else None
         )
-        self.first_plan = self.first_plan or plan
+        self.first = self.first or Beginning(plan, lines, stock, floor)
+        if self._for_turns_s != plan.holds_until_s < math.inf:
+            self._for_turns_s = plan.holds_until_s
+            self._plant.agenda.book(max(now_s, self._timeline.plant_at_s(plan.holds_until_s)), self._plan)
         for part in self._plant.cell.parts.values():
             if part.assembled_in:
                 self._pick(now_s, part.name, deque(plan.picks.get(part.name, ())))

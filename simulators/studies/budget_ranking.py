@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from cellctl.cell.crews import budgeted
 from cellctl.cell.document import parse_document
 from cellctl.cell.model import Cell
 from cellctl.cell.names import some
@@ -84,7 +85,7 @@ def candidates(study: Study) -> dict[float | None, Study]:
     def behaviour(cell: Cell) -> list[object]:
         return [budget_for_orders(machine) for machine in cell.working_machines]
 
-    cells = {share: study.cell.budgeted(share) for share in _SHARES}
+    cells = {share: budgeted(study.cell, share) for share in _SHARES}
     others = {share: cell for share, cell in cells.items() if behaviour(cell) != behaviour(study.cell)}
     return {None: study} | {share: replace(study, cell=cell) for share, cell in others.items()}
 

@@ -5,12 +5,11 @@ from dataclasses import asdict
 from itertools import groupby
 
 from cellctl.cell.names import some
-from cellctl.orders.causes import Causes
+from cellctl.orders.causes import Causes, said
 from simulators.physics.plant import Plant
 from simulators.simulation.model import Summary
 from simulators.simulation.shipping import Shipment
 from simulators.studies.book_limits import MOST_YEARS
-from simulators.studies.wording import number
 
 _USES = {
     "on runs (later orders' included)": ("running",),
@@ -45,9 +44,10 @@ class Lateness:
             return dict.fromkeys(cause) | {"kind": "stuck", "text": text, "machine": min(gone, default=None)}
         if cause["kind"] == "changeovers" and line.due_s in self._spent:
             spent = self._spent[line.due_s][cause["machine"]]
-            hours = {use: _hours(sum(spent[it] for it in its)) for use, its in _USES.items()}
-            said = ", ".join(f"{number(its)} h {use}" for use, its in hours.items() if its)
-            cause["text"] = f"{cause['machine']} has the hours for what is due by then, but spends {said}."
+            uses_s = {use: sum(spent[it] for it in its) for use, its in _USES.items()}
+            least_s = sum(uses_s.values()) / 100
+            uses = ", ".join(f"{said(its)} {use}" for use, its in uses_s.items() if its >= least_s)
+            cause["text"] = f"{cause['machine']} has the hours for what is due by then, but spends {uses}."
             cause |= self._held_up(causes, shipment, cause)
         if shipment.done_s is None:
             cause["text"] += f" It is not finished within {MOST_YEARS} years."
@@ -63,13 +63,9 @@ class Lateness:
         (kind, name), longest_s = max(lost_s.items(), key=lambda it: it[1])
         if shipment.done_s is None or longest_s < max(1.0, shipment.done_s + line.rests_s - line.due_s):
             return {}
-        hours, setters = number(_hours(longest_s)), machines[name].setters
+        hours, setters = said(longest_s), machines[name].setters
         if kind == "setters" and setters:
-            text = f"{name} waits {hours} h for {setters.crew.name} before it is due."
+            text = f"{name} waits {hours} for {setters.crew.name} before it is due."
         else:
-            text = f"A planned stop takes {hours} h of {name}'s time before it is due."
+            text = f"A planned stop takes {hours} of {name}'s time before it is due."
         return {"kind": kind, "machine": name, "text": f"{text} {cause['text']}"}
-
-
-def _hours(time_s: float) -> float:
-    return round(time_s / 3600, 0 if time_s >= 36_000 else 1)

@@ -87,9 +87,9 @@ def outlook_of(
         _set_out(run.simulation.plant, floor)
     run.finish(progress)
     summary = run.simulation.run()
-    plan = run.planning.first_plan
-    assert plan is not None
-    causes = Causes(cell, plan, 0.0, clock, [it for it in floor.set_up_for.values() if it] if floor else ())
+    first = run.planning.first
+    assert first is not None
+    causes = Causes(cell, first, clock)
     is_stuck = run.is_stuck or bool(summary["deadlock"])
     for row, shipment in zip(summary["orders"]["rows"], run.shipments, strict=True):
         row["cause"] = lateness.cause(causes, shipment, is_stuck) if row["short"] else None
@@ -100,7 +100,7 @@ def outlook_of(
         timeline,
         run.simulation.end_s,
         summary["orders"],
-        run.loads(plan),
+        run.loads(first.plan),
         run.simulation.schedule(),
         run.days,
         run.stock,

@@ -5,6 +5,7 @@ import tomllib
 from collections import Counter
 from unittest.mock import patch
 
+from cellctl.cell.hours import OwnTime
 from cellctl.cell.load import parse_cell
 from cellctl.control.inputs import Now
 from cellctl.runtime.clock import Clock, Mark, Pace
@@ -42,7 +43,8 @@ class Shop:
         self.folder, self._every_s, self._wiring = folder, every_s, (mode, site)
         self.events = ScenarioFile.model_validate(tomllib.loads(f"format = 1\n{scenario}"))
         self.take_files(built or cell)
-        self.plant, self.built = Plant(self.cell, self.events, 0), self.site
+        self.plant = Plant(self.cell, self.events, 0, window_of=lambda it: OwnTime(None, it, START_S).window)
+        self.built = self.site
         self.take_files(cell)
         self.taken = Counter()
         """Finished pieces that have been shipped, less those that were there at the start."""
@@ -130,14 +132,17 @@ class Shop:
 
 
 class _Clock(Clock):
-    def __init__(self, at_s):
+    """It tells a machine when it is off, but its working time runs on."""
+
+    def __init__(self, at_s, window):
+        self._window = window
         self.at_s, self.pace, self.calendar, self.wall, self.problem = at_s, Pace(), None, self, None
 
     def now_s(self):
         return START_S + self.at_s
 
     def now(self):
-        return Now(self.at_s, self.at_s)
+        return Now(self.at_s, self.at_s, self._window(self.at_s)[0])
 
     def mark(self, now):
         return Mark(now.work_s, self.now_s(), "", now.link_s)
@@ -156,7 +161,8 @@ class _Machine:
         shop = self._shop
         recorder = Recorder(self.path, self._name, shop.site.file.journal)
         recorder.journal._database.execute("PRAGMA synchronous = OFF")
-        with patch("cellctl.runtime.scanner.Clock", lambda *_: _Clock(self._agenda.now_s)):
+        clock = _Clock(self._agenda.now_s, shop.plant.windows[self._name])
+        with patch("cellctl.runtime.scanner.Clock", lambda *_: clock):
             self.scanner = Scanner(make_config(shop.cell, shop.site, self._name, 1), recorder, Pace())
         self._counted = counts_of(shop.cell.machines[self._name], shop.site)
         self.scanner.save()

@@ -119,3 +119,34 @@ def test_a_tool_that_two_machines_take_in_turns_is_never_on_both_whatever_fails(
     assert [shop.run(DAY / 3).finished(part) for part in parts[:3]][-1] == 120
     assert [shop.finished(part) for part in parts[:3]] == [120] * 3
     shop.finish()
+
+
+SHARED_DIE = """
+format = 1
+early = "1 h"
+machines = { P1.setup = "30 min", P2.setup = "30 min" }
+parts.One = { tool = "Die", route = [{ machine = "P1", time = "60 s" }] }
+parts.Two = { tool = "Die", route = [{ machine = "P2", time = "60 s" }] }
+"""
+
+
+def test_a_machine_that_is_off_gives_its_tool_to_one_that_needs_it_in_the_night(tmp_path):
+    days = 'P1 = { setup = "30 min", shifts = [{ days = "Mon-Sun", start = "06:00", end = "14:10" }] }'
+    shop = Shop(tmp_path, SHARED_DIE.replace('P1.setup = "30 min"', days))
+    shop.send_book([("A", "One", START_S + 8 * HOUR, 1500), ("B", "Two", START_S + 22 * HOUR, 420)])
+    assert shop.run(22 * HOUR).finished("Two") == 420
+    assert shop.run(3 * DAY).finished("One") == 1500
+    shop.finish()
+
+
+def test_a_held_machine_that_keeps_a_tool_has_an_alarm_from_when_another_should_begin(tmp_path):
+    shop = Shop(tmp_path, SHARED_DIE)
+    shop.send_book([("A", "One", START_S + 2 * HOUR, 60), ("B", "Two", START_S + 8 * HOUR, 90)])
+    scanner = shop.run(HOUR).machines["P1"].scanner
+    scanner.step.state.held_by = "ann"
+    assert shop.run(3.5 * HOUR).alarms() == set()
+    assert shop.run(HOUR).alarms() == {("P1", "move_waits")}
+    shop.planning.lists.go_without("P1", "ann")
+    assert shop.run(2.5 * HOUR).finished("Two") == 90 and shop.alarms() == set()
+    scanner.step.state.held_by = None
+    assert shop.run(3 * HOUR).finished("One") == 60

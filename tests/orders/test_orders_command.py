@@ -89,6 +89,33 @@ def test_a_late_order_has_its_cause(tmp_path, cell, book, kind, words):
     assert (ran.status, cause["kind"]) == (1, kind) and words in cause["text"]
 
 
+def test_work_for_later_orders_is_not_called_due_though_a_tight_budget_brings_it_forward(tmp_path):
+    cell = """
+    machines.Press = { setup = "4 h", changeover_share = "2%" }
+    machines.Bench = { setup = "4 h", changeover_share = "2%" }
+    parts.A.route = [{ machine = "Press", time = "36 s" }, { machine = "Bench", time = "1 s" }]
+    parts.B.route = [{ machine = "Press", time = "36 s" }, { machine = "Bench", time = "1 s" }]
+    """
+    book = "A,2027-01-05,100\nB,2027-01-05,100\nA,2027-01-12,8000\nB,2027-01-12,8000"
+    causes = [row["cause"] for row in rows(run(tmp_path, "orders", cell, "--json", orders=book))]
+    assert {it["kind"] for it in causes[:2] if it} == {"changeovers"}
+
+
+@pytest.mark.parametrize(
+    ("book", "words"),
+    [
+        ("A,2027-01-04 00:02,100", "18 min of work due by then, and 2 min are left: 16 min are missing"),
+        ("A,2027-01-04 00:02,7", "10 s are missing"),
+        ("A,2027-01-04 00:03,1\nB,2027-01-04 00:03,1\nA,2027-01-04 00:06,20", "60 s on changeovers"),
+    ],
+)
+def test_a_cause_gives_short_times_in_minutes_or_seconds(tmp_path, book, words):
+    cell = 'machines.Saw.setup = "1 min"\n' + "".join(
+        f'parts.{name}.route = [{{ machine = "Saw", time = "10 s" }}]\n' for name in "AB"
+    )
+    assert words in run(tmp_path, "orders", cell, orders=book).out
+
+
 def test_a_second_copy_of_the_tool_cures_what_the_tool_caused(tmp_path):
     assert (
         run(tmp_path, "orders", TWO_PRESSES + "tools.Die.copies = 2", orders="A,2027-01-04,4000").status == 0

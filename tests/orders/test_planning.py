@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, time, timedelta
 
 import pytest
 
@@ -210,3 +210,25 @@ def test_a_long_run_gives_way_to_an_urgent_order_that_comes_meanwhile(spare_work
     text = f'changeover_share = "0.1%"\nparts.P = {{ {spare_work[0]}{ON_A} }}\nparts.Q.{ON_A}'
     runs, orders = run(text, *spare_work[1], ("Q", 10, 19), ("Q", 600, 4, START + timedelta(2)))
     assert orders["late"] == 0 and runs[0].pieces > 1000
+
+
+DAYS_ONLY = """
+early = "1 h"
+machines.A = { setup = "1 h", shifts = [{ days = "Mon-Sun", start = "06:00", end = "14:00" }] }
+machines.B.setup = "1 h"
+parts.P = { tool = "Die", route = [{ machine = "A", time = "11 min" }] }
+parts.Q = { tool = "Die", route = [{ machine = "B", time = "1 min" }] }
+"""
+
+
+@pytest.mark.parametrize(("day", "pieces", "changeovers"), [(1, 300, 3), (1, 810, 3), (8, 300, 2)])
+def test_a_machine_that_is_off_gives_up_its_tool_if_another_needs_it_meanwhile(day, pieces, changeovers):
+    due = datetime.combine(START + timedelta(day), time(5))
+    orders = (Order("", "P", START, 120), Order("", "Q", due, pieces))
+    simulation = simulation_of(cell_of(DAYS_ONLY), 12 * DAY, "", book=Book(orders, {}))
+    simulation.keep_schedule()
+    summary = simulation.run()
+    assert all(it["done_at"] for it in summary["orders"]["rows"])
+    assert (summary["orders"]["rows"][1]["short"], summary["violations"]) == (0, 0)
+    turns = sorted((it.start_s, it.operation) for it in simulation.schedule() if it.kind == "changeover")
+    assert [name for _, name in turns] == ["P.1", "Q.1", "P.1"][:changeovers]

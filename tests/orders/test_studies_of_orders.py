@@ -4,6 +4,7 @@ from datetime import date, timedelta
 
 import pytest
 
+from cellctl.cell.crews import budgeted
 from cellctl.cell.load import parse_cell
 from tests.support.order_commands import SAW, run
 
@@ -125,3 +126,15 @@ def test_check_names_the_keys_that_have_no_effect(tmp_path):
 def test_balance_says_why_it_has_nothing_to_do(tmp_path):
     ran = run(tmp_path, "balance", SAW)
     assert ran.status == 2 and "cell for orders" in ran.said
+
+
+@pytest.mark.parametrize("share", [0.02, 0.2, 0.4])
+def test_a_budget_that_is_tried_is_the_same_as_one_that_is_written_also_with_a_crew(share):
+    cell = """format = 1
+    machines = { M = { setup = "1 h"BUDGET }, N = { setup = "1 h"BUDGET } }
+    crews.Setters = { machines = ["M", "N"], shifts = [{ days = "Mon-Fri", start = "06:00", end = "14:00" }] }
+    parts.A.route = [{ machine = "M", time = "1 min" }, { machine = "N", time = "1 min" }]
+    parts.B.route = [{ machine = "M", time = "1 min" }, { machine = "N", time = "1 min" }]
+    """
+    written = parse_cell(cell.replace("BUDGET", f', changeover_share = "{share:.0%}"'))
+    assert budgeted(parse_cell(cell.replace("BUDGET", "")), share).machines == written.machines

@@ -4,6 +4,7 @@ import pytest
 
 from cellctl.analysis.assessment import assess
 from cellctl.analysis.bounds import buffer_bounds
+from cellctl.cell.crews import budgeted
 from cellctl.cell.load import parse_cell
 from cellctl.control.events import Decided, Finished
 from cellctl.errors import InputError
@@ -49,8 +50,8 @@ def test_a_lightly_loaded_press_keeps_to_its_budget_and_meets_demand(policy, bud
 
 
 def check_budget(seed, policy):
-    cell = random_cell(seed, load=(0.6, 0.6), setup_s=(3, 8), products=(1, 2), policies=(policy,)).budgeted(
-        0.08
+    cell = budgeted(
+        random_cell(seed, load=(0.6, 0.6), setup_s=(3, 8), products=(1, 2), policies=(policy,)), 0.08
     )
     summary = study_of(cell, 40 * cycle_s(cell), warmup_s=15 * cycle_s(cell)).run()
     shares = [
@@ -138,7 +139,7 @@ def test_check_gives_the_changeovers_that_a_simulation_then_makes_and_offers_a_b
     assert 'changeover_share = "10%"' in cellctl("check", CELLS / "light-load.toml").stdout
     press = cellctl_json("check", CELLS / "light-load.toml")["machines"]["Press"]
     assert press["changeover_share"] == pytest.approx(0.9, abs=0.01)
-    cell = example("nine-machines").budgeted(0.08)
+    cell = budgeted(example("nine-machines"), 0.08)
     summary = study_of(cell, 3 * WEEK, warmup_s=WEEK).run()
     for name, machine in assess(cell).machines.items():
         assert summary["machines"][name]["setups"] / 2 == pytest.approx(machine.changeovers_per_week, rel=0.1)

@@ -95,7 +95,7 @@ function outOfWork({ machine, keeps, absent_by }) {
   return h(
     "div.caution.toolbar",
     { key: machine },
-    h("p", h("b", `${machine} is down or silent. `), words),
+    h("p", h("b", `${machine} is not at work. `), words),
     !absent_by && h("div.buttons", h("button", { onclick: asPlanner(question) }, "Plan without it")),
   );
 }
