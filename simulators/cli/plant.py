@@ -37,6 +37,7 @@ def plant(
 
     SIGHUP takes new demands from the cell file, SIGUSR1 restarts the servers, and SIGUSR2 restarts the PLCs.
     With a book it ships those orders and says which were late. The HMI must be sent the book too.
+    In a cell for orders, it brings components to assemblies only for the orders in its own book.
     """
     import asyncio
 

@@ -83,8 +83,11 @@ def _culprit(cause: dict[str, str]) -> str:
         "overdue": "already overdue",
         "route": "too little time for the route",
         "stuck": "work comes to a stop",
+        "machine": f"too much work for {cause['machine']}",
+        "stop": f"a planned stop of {cause['machine']}",
+        "setters": f"no setter for {cause['machine']}",
     }
-    return others.get(cause["kind"]) or cause["machine"]
+    return others.get(cause["kind"]) or f"changeovers and waits at {cause['machine']}"
 
 
 def _daily(outlook: Outlook, part: str) -> list[int]:

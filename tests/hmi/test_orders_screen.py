@@ -79,6 +79,10 @@ def test_an_upload_leads_to_a_late_orders_cause_and_to_its_machine(page, hmi):
     show(page, "cell")
     # An order that is not yet due puts no part behind.
     expect(page.locator('.parts [data-part="Bracket"] .figure')).to_have_text("90 to make")
+    show(page, "orders")
+    read(page, orders_text(book[:1]))
+    press(dialog, "Accept")
+    expect(page.locator(".outlook")).to_have_text("The only order will be on time.")
 
 
 def test_with_ten_thousand_orders_the_list_is_usable_and_no_screen_goes_stale(page, hmi):

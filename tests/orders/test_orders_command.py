@@ -214,6 +214,7 @@ def test_the_report_has_late_orders_first_and_keeps_names_as_text(tmp_path):
     sections = re.findall(r'<section id="([^"]+)"', page)
     assert sections == ["verdict", "late", "loads", "schedule", "stock", "on-time", "read"]
     assert "&lt;b&gt;1&lt;/b&gt;" in page and "7.0 h are missing" in page and "up to 700 owed" in page
+    assert "Late orders by cause: too much work for Saw (1)." in page
 
 
 def test_a_schedule_that_is_too_long_to_draw_begins_with_the_first_job(tmp_path):

@@ -14,6 +14,7 @@ ONE_STEP = "Part,Machine,Time (s),Setup (min)\nA,Saw,20,6\nB,Saw,20,6"
     ("headers", "first", "second", "flags", "pack_and_lots"),
     [
         ("Pack size,MOQ", "48,500", ",", "", (48, 528, 528)),
+        ("Packmenge", "48", "", "", (48, 48, 48)),
         ("Min run (h)", "2", "1", "", (1, 360, 120)),
         ("Pieces per box,Min lot size", "0,0", "0,50", "", (1, 1, 50)),
         ("Lot size", "500", "500", "", (1, 1, 1)),

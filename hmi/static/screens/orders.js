@@ -51,6 +51,7 @@ function summary({ book, forecast_at, due, late, endangered, counted }) {
     if (!forecast_at) return "Working out what will be late…";
     if (!due) return "The book has no open orders.";
     const risk = endangered ? ` ${number(endangered)} ${endangered === 1 ? "is" : "are"} endangered.` : "";
+    if (due === 1) return `The only order will be ${late ? "late" : "on time"}.${endangered ? " It is endangered." : ""}`;
     return `${late ? number(late) : "None"} of ${count(due, "order")} will be late.${risk}`;
   };
   return h(
