@@ -112,7 +112,7 @@ def test_stops_in_a_machines_night_do_not_overload_it():
             f'machines.A.setup = "1 h"\ncrews.S = {{ machines = ["A"], {DAYS} }}',
             2700,
             "setters",
-            "A waits 6 h for S",
+            "A waits 6.0 h for S",
         ),
     ],
 )
