@@ -28,10 +28,14 @@ def book_text(book: Book) -> str:
     return json.dumps(stored, separators=(",", ":"), default=lambda moment: moment.isoformat())
 
 
+def moment_of(written: str) -> date:
+    """Midnight is not the same as a date without a time."""
+    return (datetime if "T" in written else date).fromisoformat(written)
+
+
 def book_of(text: str) -> Book:
     def moment(written: str | None) -> date | None:
-        """Midnight is not the same as a date without a time."""
-        return None if written is None else (datetime if "T" in written else date).fromisoformat(written)
+        return None if written is None else moment_of(written)
 
     stored = json.loads(text)
     orders = (it | {"due": moment(it["due"]), "received": moment(it["received"])} for it in stored["orders"])

@@ -4,13 +4,14 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, replace
-from datetime import date, datetime
+from datetime import datetime
 from itertools import accumulate
 from typing import Any
 
 from cellctl.cell.model import Part
 from cellctl.cell.units import format_duration
 from cellctl.orders.causes import Cause
+from cellctl.orders.kept_books import moment_of
 from cellctl.orders.lines import WorkClock
 from cellctl.orders.netting import RouteStep
 from hmi.orders.reckoning import Situation, book_for, cell_of, expected_lines, stocks
@@ -45,7 +46,7 @@ def forecast(now: Situation) -> list[Row]:
             continue
         done, part = datetime.fromisoformat(row["done_at"]), cell.parts[row["part"]]
         if (done_s := clock.due_s(done)) > 0 or (part.wait_after_s and done > start):
-            spare_s = clock.due_s(_due(row)) - done_s
+            spare_s = clock.due_s(moment_of(row["due"])) - done_s
             row["state"] = "endangered" if spare_s < part.early_s / 2 else "on_time"
         if row["state"] == "endangered":
             last = [it for it in part.route if it.step == len(part.steps)]
@@ -57,10 +58,6 @@ def forecast(now: Situation) -> list[Row]:
     return sorted(rows, key=lambda row: _FIRST_TO_LAST.index(row["state"]))
 
 
-def _due(row: Row) -> date:
-    return (datetime if "T" in row["due"] else date).fromisoformat(row["due"])
-
-
 def _let_rest(
     part: Part, rows: list[Row], stock: int, finished: Sequence[tuple[float, float]], clock: WorkClock
 ) -> None:
@@ -70,7 +67,7 @@ def _let_rest(
     for row in rows if rested else ():
         if (lacking := lacking + row["quantity"]) <= 1e-6:
             continue
-        due_s = clock.unix_s(_due(row))
+        due_s = clock.unix_s(moment_of(row["due"]))
         totals = zip(rested, accumulate(pieces for _, pieces in rested), strict=True)
         done_s = next((at_s for (at_s, _), total in totals if total >= lacking - 1e-6), None)
         if done_s is not None:

@@ -189,6 +189,7 @@ class Planning:
 
     def situation(self, now: float) -> Situation:
         date_s, tally, present = self.pace.wall_s(now), self.tally, self.desk.present
+        tally.save()
         moved = self._moved_since(present.as_of_s) if present else {}
         counts = {part: self._count(part, moved) for part in self.site.stock.keys() & self.cell.parts.keys()}
         has_stock = bool(self.desk.record and self.desk.record.summary["has_stock"])
@@ -220,7 +221,6 @@ class Planning:
         return LiveCount(Stock(at_s, count + coming), count - moved.get(counted(part), 0))
 
     def _resting(self, date_s: float) -> dict[str, list[tuple[float, float]]]:
-        self.tally.save()
         since_s = self.desk.present.as_of_s if self.desk.present else date_s
         return {
             name: self.tally.movements.rises(name, max(since_s, date_s - part.wait_after_s))
@@ -229,10 +229,11 @@ class Planning:
         }
 
     def _moved_since(self, date_s: float) -> dict[str, float]:
-        self.tally.save()
+        """As far as the tally has been saved."""
         return self.tally.movements.since(date_s, Runs(self.floor, self.pace).share)
 
     def finished(self, parts: list[str], since_s: float) -> int:
+        self.tally.save()
         moved = self._moved_since(since_s)
         return int(sum(max(0.0, moved.get(part, 0.0)) for part in parts))
 
